@@ -13,6 +13,8 @@ export const REQUEST = 'request.data.autocrane.io/';
 export const APPLIED = 'applied.data.autocrane.io/';
 export const FAILED = 'failed.data.autocrane.io/';
 export const TRIAL = 'trial.data.autocrane.io/';
+/** The known good hash, written beside a trial's request: the sidecar keeps that tree on disk. */
+export const KEEP = 'keep.data.autocrane.io/';
 export const VALIDATE = 'validate.autocrane.io/';
 export const RELOAD = 'reload.autocrane.io/';
 

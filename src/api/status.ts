@@ -32,6 +32,7 @@ export const trialSchema = z.object({
     .object({
       token: z.string().describe('What the prober writes on each pod that it vouches for.'),
       seconds: z.number().describe('For how long it must have probed the pod without a gap.'),
+      answered: z.int().optional().describe('How many pods already carried the token from an earlier step.'),
     })
     .optional()
     .describe('Set at the end of a bake: asks the prober to confirm that the probes ran.'),
@@ -60,6 +61,7 @@ export const rejectionSchema = z.object({
     .enum(['Failed', 'Abandoned', 'Declined'])
     .describe('Failed its trial; was left by a person going back; or had its bump closed or undone.'),
   reason: z.string().describe('What happened.'),
+  reverted: z.boolean().optional().describe('Its pin was reverted once, and is not reverted again.'),
   at: time.describe('When.'),
 });
 
@@ -84,12 +86,20 @@ export const statusSchema = z.object({
   pin: z
     .object({
       ...versionFields,
+      origin: z.string().optional().describe('The repository and folder that it was resolved in.'),
       annotationBase: z.string().optional().describe('The spec.version that the pin annotation overrides.'),
     })
     .optional()
     .describe('The pin as last resolved.'),
+  resolving: z
+    .object({
+      subject: z.string().describe('The generation and pin in question.'),
+      since: time.describe('When the wait began.'),
+    })
+    .optional()
+    .describe('Set while the pin cannot be resolved; past the deadline, that stalls it.'),
   head: versionSchema.optional().describe('The newest followed version.'),
-  followed: z.string().optional().describe('The hash of the last followed version that was known good.'),
+  followed: z.string().optional().describe('The hash of the last followed version that became the pin.'),
   target: versionSchema.optional().describe('The version under trial.'),
   trial: trialSchema.optional().describe('The progress of the target.'),
   write: pinWriteSchema.optional().describe('A move of the pin that has yet to reach this object.'),
