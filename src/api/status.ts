@@ -121,7 +121,7 @@ export const statusSchema = z.object({
       hash: versionFields.hash,
       since: time.describe('When the trial began.'),
       until: time.describe('When the rejection becomes final.'),
-      rate: z.number().describe('The share of its pods that failed.'),
+      rate: z.number().optional().describe('The share of its pods that failed. Absent when the rejection is final.'),
     })
     .optional()
     .describe('A fresh rejection, which is lifted if pods on the known good version turn out to fail as often.'),

@@ -1,0 +1,83 @@
+// Moves of the pin. The intent is stored in the status before anything is written, so a restart repeats nothing.
+import {
+  annotatedPin,
+  bumpMode,
+  type DataSource,
+  type PinWrite,
+  type Status,
+  type Version,
+} from '../api/datasource.ts';
+import { clip, versionOf } from './ledger.ts';
+import { type Context, iso } from './snapshot.ts';
+
+/** A pin that an annotation set is reverted there, whatever the mode: git never held it. */
+export function goesToAnnotation(source: DataSource, { kind }: Pick<PinWrite, 'kind'>): boolean {
+  return bumpMode(source.spec) === 'Annotation' || (kind === 'Revert' && annotatedPin(source) !== undefined);
+}
+
+export function beginWrite(
+  status: Status,
+  { source, now }: Context,
+  write: Pick<PinWrite, 'kind' | 'value' | 'replaces' | 'from' | 'to' | 'why'>,
+): Status {
+  const id = `${source.metadata.uid?.slice(0, 8)}-${now.toString(36)}-${write.kind.toLowerCase()}`;
+  const { from, to, why, replaces } = write;
+  const details = { from: versionOf(from), to: versionOf(to), why: clip(why), replaces: [...new Set(replaces)] };
+  return { ...status, write: { ...write, ...details, id, startedAt: iso(now), state: 'Pending' } };
+}
+
+/** What git may hold if only AutoCrane has written since the last sync. Anything else is a person's, and stays. */
+export function expectedPins({ write }: Status, { source }: Context): string[] {
+  return [source.spec.version ?? '', ...(write ? [write.value, ...write.replaces] : [])];
+}
+
+/** The text that pins a version again: as a person wrote it, unless that very tag has since moved. */
+export function pinTextFor(version: Version, { pin }: Status): string {
+  return version.ref !== undefined && (version.ref !== pin?.ref || pin.hash === version.hash)
+    ? version.ref
+    : version.commit;
+}
+
+export function beginBump(status: Status, context: Context, to: Version, why: string): Status {
+  const from = status.knownGood ?? to;
+  // Always the commit: a tag can move away from the content that passed.
+  return beginWrite(status, context, {
+    kind: 'Bump',
+    value: to.commit,
+    replaces: expectedPins(status, context),
+    from,
+    to,
+    why,
+  });
+}
+
+/** Takes back a bump that has not reached the cluster: its pull request is closed, or its commit undone. */
+export function withdrawBump(status: Status, context: Context, why: string): Status {
+  const { write, knownGood } = status;
+  if (write?.kind !== 'Bump' || !knownGood) return status;
+  if (goesToAnnotation(context.source, write)) return { ...status, write: undefined };
+  const value = pinTextFor(knownGood, status);
+  return beginWrite(status, context, {
+    kind: 'Withdraw',
+    value,
+    replaces: [write.value],
+    from: write.to,
+    to: knownGood,
+    why,
+  });
+}
+
+/** Drops a write that events have overtaken. Git is left alone, but a pull request must not stay open. */
+export function cancelWrite(status: Status, context: Context, why: string): Status {
+  const { write } = status;
+  if (!write || write.state === 'Landed' || bumpMode(context.source.spec) !== 'PullRequest')
+    return { ...status, write: undefined };
+  return beginWrite(status, context, {
+    kind: 'Withdraw',
+    value: write.value,
+    replaces: [],
+    from: write.from,
+    to: write.to,
+    why,
+  });
+}
