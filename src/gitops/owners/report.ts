@@ -1,9 +1,10 @@
 import { bumpMode, conditionOf, type DataSource } from '../../api/datasource.ts';
 import type { OwnerReport } from '../../api/reports.ts';
+import { normalizeGitUrl } from '../../git/url.ts';
 import { keyOf, type KubeObject } from '../../kube/resources.ts';
 import { type Directory, lineageOf } from './discover.ts';
 import type { Owner, Problem } from './owner.ts';
-import { locate, type Route, routeOf } from './route.ts';
+import { type Route, routeOf } from './route.ts';
 
 /** Annotations with which an object opts out of being updated by Flux. */
 const FLUX_OPT_OUTS = {
@@ -54,7 +55,7 @@ function obstacleOf(source: DataSource, lineage: Owner[], directory: Directory):
 }
 
 function misdirection({ spec: { bump } }: DataSource, { fit, tracked }: Route): Problem | undefined {
-  if (!tracked || fit === 'match') return undefined;
+  if (!tracked || fit === 'match' || fit === 'unknown') return undefined;
   if (fit === 'wrongBranch') {
     const written = bump?.branch ?? 'the default branch';
     return {
@@ -62,7 +63,7 @@ function misdirection({ spec: { bump } }: DataSource, { fit, tracked }: Route): 
       problem: `reads ${tracked.fixed ?? tracked.branch}, but the pin is written to ${written}: make it and spec.bump.branch agree`,
     };
   }
-  const [read, written] = [tracked.url, bump?.url ?? ''].map(locate).map(({ host, path }) => `${host}/${path}`);
+  const [read, written] = [tracked.url, bump?.url ?? ''].map(normalizeGitUrl);
   return {
     reason: 'WrongRepository',
     problem: `reads ${read}, but the pin is written to ${written}: make it and spec.bump.url agree`,

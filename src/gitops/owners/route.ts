@@ -1,6 +1,7 @@
 // The way from a bump's repository and branch to the DataSource.
 import { posix } from 'node:path';
 import type { Spec } from '../../api/datasource.ts';
+import { normalizeGitUrl } from '../../git/url.ts';
 import type { Directory } from './discover.ts';
 import type { Owner, Repository, Tracked } from './owner.ts';
 
@@ -40,8 +41,8 @@ export function routeOf(bump: Bump, lineage: Owner[], directory: Directory): Rou
 }
 
 function fitOf({ url = '', branch }: Bump, tracked: Tracked | undefined): Route['fit'] {
-  if (!tracked) return 'unknown';
-  const [ours, theirs] = [locate(url), locate(tracked.url)];
+  const [ours, theirs] = [locate(url), tracked && locate(tracked.url)];
+  if (!tracked || !ours || !theirs) return 'unknown';
   if (ours.path !== theirs.path) return 'wrongRepository';
   // Where one side leaves the branch to the remote's default, the two may well agree.
   const isOtherBranch = branch !== undefined && tracked.branch !== undefined && branch !== tracked.branch;
@@ -49,19 +50,12 @@ function fitOf({ url = '', branch }: Bump, tracked: Tracked | undefined): Route[
   return ours.host === theirs.host ? 'match' : 'otherHost';
 }
 
-/** What the HTTPS and SSH addresses of one repository have in common. Credentials are left out. */
-export function locate(url: string): { host: string; path: string } {
-  const [, host = '', path = ''] =
-    /^[a-z+]+:\/\/(?:[^/]*@)?(\[[^\]]*\]|[^/:]*)[^/]*([^?#]*)/i.exec(url) ??
-    /^(?:[^/]*@)?(\[[^\]]*\]|[^/:]*):?(.*)$/s.exec(url) ??
-    [];
-  const segments = path.toLowerCase().split('/');
-  return {
-    host: host.toLowerCase().replace(/^(ssh|altssh|www)\./, ''),
-    path: segments
-      .filter((segment) => segment !== '' && segment !== '_git')
-      .join('/')
-      // Azure DevOps puts v3 before SSH paths, and Bitbucket scm before HTTPS ones.
-      .replace(/^(v3|scm)\/|\.git$/g, ''),
-  };
+/** Nothing for an address that is not a remote repository's. */
+function locate(url: string): { host: string; path: string } | undefined {
+  const normalized = normalizeGitUrl(url);
+  if (normalized === url) return undefined;
+  const [host = '', ...segments] = normalized.split('/');
+  // Azure DevOps, Bitbucket and GitLab spell one repository differently over SSH and HTTPS.
+  const path = segments.filter((segment) => segment !== '_git').join('/');
+  return { host: host.replace(/^(ssh|altssh)\./, ''), path: path.replace(/^(v3|scm)\//, '') };
 }
