@@ -9,10 +9,11 @@ export interface Parsed {
   ignored: string[];
 }
 
-function toOption({ flag, short, variable, help, fallback, isSwitch }: Setting<unknown>): Option {
+function toOption({ flag, short, variable, help, fallback, isSwitch, repeatable }: Setting<unknown>): Option {
   const notes = [variable, fallback && !isSwitch && `default: ${fallback}`].filter(Boolean).join('; ');
   const names = `${short ? `-${short}, ` : ''}--${flag}${isSwitch ? '' : ' <value>'}`;
-  return new Option(names, notes ? `${help} (${notes})` : help);
+  const option = new Option(names, notes ? `${help} (${notes})` : help);
+  return repeatable ? option.argParser((value, earlier?: string) => (earlier ? `${earlier},${value}` : value)) : option;
 }
 
 /** Throws commander's own error, already printed, for `--help` and for a usage fault. */

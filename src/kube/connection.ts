@@ -27,6 +27,7 @@ export const namespacesSettings = {
     flag: 'namespaces',
     variable: 'AutoCrane__Namespaces',
     help: "The namespaces to serve: a comma list, or * for all. Default: the client's namespace.",
+    repeatable: true,
     parse: list,
   },
 } satisfies Settings;

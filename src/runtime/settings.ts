@@ -13,6 +13,8 @@ export interface Setting<T> {
   required?: boolean;
   /** A flag that takes no value. */
   isSwitch?: boolean;
+  /** Repeats of the flag are joined with commas. Any other flag keeps its last value. */
+  repeatable?: boolean;
   /** Throws an Error that completes the sentence "… must be". */
   parse: (text: string) => T;
 }
