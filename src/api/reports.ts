@@ -15,6 +15,8 @@ export interface SourceVersions {
   pin?: Resolution;
   /** Absent without `spec.follow`. `version.ref` is the tag, for a semver range. */
   head?: Resolution;
+  /** The branch that is followed, which for the default branch only the remote knows. */
+  branch?: string;
   /** Why the last fetch failed, when the answers above come from the cache. */
   fetchError?: string;
 }

@@ -31,7 +31,7 @@ function poolOf(step: number, pods: PodState[]): PodState[] {
 }
 
 /** From the pods as they are now, so that scaling in mid-rollout is followed. */
-export function stepSize(step: number, { policy, pods }: Context): number {
+export function stepSize(step: number, { policy, pods }: Pick<Context, 'policy' | 'pods'>): number {
   const total = pods.filter(({ active }) => active).length;
   const sizes = policy.steps.slice(0, step + 1).map((each) => Math.ceil(share(each.pods, total)));
   return Math.min(Math.max(...sizes), poolOf(step, pods).length);

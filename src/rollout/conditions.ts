@@ -60,7 +60,8 @@ function availability({ conditions }: Status, { versions }: Context): Finding | 
     }
   }
   if (versions.fetchError) return { type, holds: false, reason: 'FetchFailed', message: versions.fetchError };
-  return { type, holds: true, reason: 'Fetched', message: 'The last fetch succeeded' };
+  const following = versions.branch ? `; following ${versions.branch}` : '';
+  return { type, holds: true, reason: 'Fetched', message: `The last fetch succeeded${following}` };
 }
 
 function conditionsOf(status: Status, context: Context): Condition[] {

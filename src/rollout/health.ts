@@ -32,6 +32,7 @@ export function faultOf(pod: PodState, target: Version, now: number): string | u
 /** Why a pod in the trial gives no evidence for the target, as a phrase that follows the pod's name. */
 export function lagOf(pod: PodState, target: Version, now: number): string | undefined {
   if (pod.applied?.hash !== target.hash) return faultOf(pod, target, now) ?? 'has not applied it';
+  if (pod.failure?.hash === target.hash) return `reports: ${pod.failure.message}`;
   if (pod.errors[0]) return `has watchdog ${pod.errors[0].name} in error`;
   if (!pod.ready) return 'is not Ready';
   return pod.probeProblem ?? faultOf(pod, target, now);

@@ -56,6 +56,7 @@ export function withdrawBump(status: Status, context: Context, why: string): Sta
   const { write, knownGood } = status;
   if (write?.kind !== 'Bump' || !knownGood) return status;
   if (goesToAnnotation(context.source, write)) return { ...status, write: undefined };
+  if (status.pin?.hash === write.to.hash) return cancelWrite(status, context, why);
   const value = pinTextFor(knownGood, status);
   return beginWrite(status, context, {
     kind: 'Withdraw',
