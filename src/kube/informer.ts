@@ -61,6 +61,11 @@ export class Informer<T extends KubeObject> {
     if (cached && cached.metadata.uid === object.metadata.uid) this.putIfNewer(this.options.slim?.(object) ?? object);
   }
 
+  /** Drops an object that a read has shown to be gone, ahead of the watch. */
+  discard({ metadata }: T): void {
+    if (this.objects.get(keyOf(metadata))?.metadata.uid === metadata.uid) this.remove(keyOf(metadata));
+  }
+
   private sink(namespace: string | undefined, listed: () => void): Sink<T> {
     const failed = (error: unknown): void => {
       if (error === undefined) this.faults.delete(namespace ?? '');
