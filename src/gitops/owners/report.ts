@@ -25,7 +25,7 @@ export function reportOn(source: DataSource, around: Surroundings): OwnerReport 
   const obstacle = bumpMode(source.spec) === 'Annotation' ? undefined : obstacleOf(source, lineage, around);
   return {
     owner: { kind: owner.kind, namespace, name },
-    ...(isBusy && { busy: `${nameOf(owner.kind, owner)} is rolling a workload out.` }),
+    ...(isBusy && { busy: `${nameOf(owner.kind, owner)} is rolling a workload out` }),
     ...(obstacle && { obstacle }),
   };
 }
@@ -51,7 +51,7 @@ function obstacleOf(source: DataSource, lineage: Owner[], directory: Directory):
     ['This DataSource', lineage[0]?.kind === 'Kustomization' ? optOut(source) : undefined],
   ];
   const [subject, cause] = causes.find(([, problem]) => problem) ?? [];
-  return cause && { reason: cause.reason, message: `${subject} ${cause.problem}.` };
+  return cause && { reason: cause.reason, message: `${subject} ${cause.problem}` };
 }
 
 function misdirection({ spec: { bump } }: DataSource, { fit, tracked }: Route): Problem | undefined {
