@@ -1,0 +1,115 @@
+import { randomBytes } from 'node:crypto';
+import { chmodSync, existsSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { basename, join, relative } from 'node:path';
+import { decodeManifest, encodeManifest, type Manifest } from '../protocol/manifest.ts';
+import { makeFolder, replaceFile, SEALED_FOLDER, unless } from './files.ts';
+
+export interface TreeRecord {
+  hash: string;
+  /** Nothing is synced to disk, so a tree written under another boot of the node is checked before it is used. */
+  boot: string;
+  /** Files modified no later than this have been verified. */
+  checkedAt: number;
+  wasLive?: boolean;
+  replacedAt?: number;
+  /** The app has yet to acknowledge the swap to it. */
+  reloadPending?: boolean;
+  damaged?: boolean;
+}
+
+/** The kernel's id for this boot. Where there is none, every start counts as a new boot. */
+export function currentBoot(): string {
+  const id = unless(['ENOENT', 'EACCES'], () => readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'));
+  return id?.trim() ?? randomBytes(8).toString('hex');
+}
+
+/** A slot whose tree is still being written. */
+export class Draft {
+  readonly slot: string;
+  readonly path: string;
+  /** For a copy of another tree: that tree's `checkedAt`. */
+  checkedAt?: number;
+
+  constructor(folder: string) {
+    this.slot = join(folder, randomBytes(6).toString('hex'));
+    this.path = join(this.slot, 'draft');
+    makeFolder(this.slot);
+    makeFolder(this.path);
+  }
+
+  complete(manifest: Manifest, volume: string, boot: string): Tree {
+    const tree = new Tree(this.slot, volume, { hash: manifest.hash, boot, checkedAt: this.checkedAt ?? Date.now() });
+    renameSync(this.path, tree.path);
+    chmodSync(tree.path, SEALED_FOLDER);
+    writeFileSync(join(this.slot, 'manifest'), encodeManifest(manifest));
+    tree.prepareLink();
+    replaceFile(join(this.slot, 'record.json'), JSON.stringify(tree.record));
+    return tree;
+  }
+}
+
+/** A slot with a complete tree. */
+export class Tree {
+  readonly path: string;
+  /** From the volume's root: what the public link holds while this tree is live. */
+  readonly relativePath: string;
+
+  constructor(
+    readonly slot: string,
+    volume: string,
+    readonly record: TreeRecord,
+  ) {
+    this.path = join(slot, record.hash);
+    this.relativePath = relative(volume, this.path);
+  }
+
+  /** Nothing for a slot that was never completed. `linkTarget` is what the public link holds. */
+  static read(slot: string, volume: string, linkTarget?: string): Tree | undefined {
+    const record = readRecord(slot);
+    if (record && existsSync(join(slot, record.hash))) return new Tree(slot, volume, record);
+    // Only a complete tree is ever linked to, so a power cut took this record, and a check of the files will tell.
+    const hash = basename(linkTarget ?? '');
+    const isLinked = linkTarget !== undefined && join(volume, linkTarget) === join(slot, hash);
+    return isLinked && existsSync(slot) ? new Tree(slot, volume, { hash, boot: '', checkedAt: 0 }) : undefined;
+  }
+
+  get hash(): string {
+    return this.record.hash;
+  }
+
+  /** Read for each use: an idle sidecar should not hold it. */
+  manifest(): Manifest | undefined {
+    const bytes = unless(['ENOENT', 'EACCES'], () => readFileSync(join(this.slot, 'manifest')));
+    return bytes && decodeManifest(bytes);
+  }
+
+  /** Without its manifest, a tree passes no file on to the next version. */
+  dropManifest(): void {
+    rmSync(join(this.slot, 'manifest'), { force: true });
+  }
+
+  /** Made ahead of the swap, so that going back needs no room on the disk. */
+  prepareLink(): string {
+    const link = join(this.slot, 'link');
+    unless(['EEXIST'], () => symlinkSync(this.relativePath, link));
+    return link;
+  }
+
+  /** On a full disk the change is kept in memory only; a restart works out what matters from the link. */
+  note(changes: Partial<TreeRecord>): void {
+    Object.assign(this.record, changes);
+    unless(['ENOSPC', 'EDQUOT', 'ENOENT'], () =>
+      replaceFile(join(this.slot, 'record.json'), JSON.stringify(this.record)),
+    );
+  }
+}
+
+function readRecord(slot: string): TreeRecord | undefined {
+  const text = unless(['ENOENT', 'ENOTDIR'], () => readFileSync(join(slot, 'record.json'), 'utf8'));
+  try {
+    const record = JSON.parse(text ?? '') as TreeRecord;
+    return /^[0-9a-f]{40,64}$/.test(record.hash) ? record : undefined;
+  } catch {
+    return undefined;
+  }
+}
