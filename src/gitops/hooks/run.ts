@@ -23,8 +23,7 @@ export interface Hook {
   onWait: (message: string) => void;
 }
 
-/** The Jobs in hooks/ have an `activeDeadlineSeconds` above these. */
-export const DEFAULT_TIMEOUT_MS = { presync: 15 * 60_000, postsync: 35 * 60_000 };
+const DEFAULT_TIMEOUT_MS = { presync: 15 * 60_000, postsync: 35 * 60_000 };
 
 const JOBS: Resource = { apiVersion: 'batch/v1', kind: 'Job', plural: 'jobs' };
 const ABSENT_RETRY_MS = 5000;
