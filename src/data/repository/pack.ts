@@ -1,0 +1,88 @@
+import { promisify } from 'node:util';
+import { deflateRawSync, gzip } from 'node:zlib';
+import { type LfsPointer, parseLfsPointer } from '../protocol/git-objects.ts';
+import { encodeRecord, END } from '../protocol/records.ts';
+import { changesOf, type Folder } from './folder.ts';
+import { BlobStream } from './objects.ts';
+import type { Snapshot } from './snapshot.ts';
+
+const BLOCK_BYTES = 512 * 1024;
+const BLOCKS_AT_ONCE = 3;
+const SAMPLE_BYTES = 4096;
+
+/**
+ * A block is compressed if a sample of it shrinks to this share. A delta is small, and goes to every pod. A whole tree
+ * has a starting pod waiting for it, and zlib is slowest on just the data that it gains least on.
+ */
+const WORTHWHILE = { delta: 0.97, whole: 0.45 };
+
+const compress = promisify(gzip);
+
+/** Writes the wire form of a tree, or of its difference from `base`. */
+export async function pack(
+  { mirror, root }: Snapshot,
+  base: Folder | undefined,
+  output: (bytes: Buffer) => Promise<void>,
+): Promise<void> {
+  function* blobIds(): Generator<string> {
+    for (const { blob } of changesOf(root, base)) if (blob) yield blob;
+  }
+  const blocks = new Blocks(WORTHWHILE[base ? 'delta' : 'whole'], output);
+  const write = (part: Buffer): Promise<void> => blocks.write(part);
+  const blobs = new BlobStream(mirror.git, blobIds(), mirror.signal);
+  try {
+    for (const { tag, path, size, special, blob } of changesOf(root, base)) {
+      await write(encodeRecord(tag, path, size, special?.proof));
+      if (blob) await blobs.copyNext(size, write);
+      else if (special?.kind === 'lfs') await mirror.lfs.copy(parseLfsPointer(special.proof) as LfsPointer, write);
+    }
+    await write(encodeRecord(END));
+    await blocks.end();
+  } finally {
+    blobs.close();
+  }
+}
+
+/** Each block is a gzip member of its own, so that several are compressed at once, each as hard as it deserves. */
+class Blocks {
+  private block: Buffer = Buffer.allocUnsafe(BLOCK_BYTES);
+  private filled = 0;
+  private readonly compressing: { block: Buffer; member: Promise<Buffer> }[] = [];
+
+  constructor(
+    private readonly worthwhile: number,
+    private readonly output: (bytes: Buffer) => Promise<void>,
+  ) {}
+
+  async write(part: Buffer): Promise<void> {
+    for (let offset = 0; offset < part.length;) {
+      const copied = part.copy(this.block, this.filled, offset);
+      offset += copied;
+      this.filled += copied;
+      if (this.filled < BLOCK_BYTES) return;
+      this.seal();
+      this.block = this.compressing.length < BLOCKS_AT_ONCE ? Buffer.allocUnsafe(BLOCK_BYTES) : await this.flushOldest();
+    }
+  }
+
+  async end(): Promise<void> {
+    if (this.filled > 0) this.seal();
+    while (this.compressing.length > 0) await this.flushOldest();
+  }
+
+  private seal(): void {
+    const content = this.block.subarray(0, this.filled);
+    const sample = content.subarray(content.length >> 1).subarray(0, SAMPLE_BYTES);
+    const shrinks = deflateRawSync(sample, { level: 1 }).length <= sample.length * this.worthwhile;
+    const level = shrinks || content.length < 2 * SAMPLE_BYTES ? 1 : 0;
+    this.compressing.push({ block: this.block, member: compress(content, { level, chunkSize: content.length + 1024 }) });
+    this.filled = 0;
+  }
+
+  /** Resolves to the block, which is then free again. */
+  private async flushOldest(): Promise<Buffer> {
+    const { block, member } = this.compressing.shift() as (typeof this.compressing)[number];
+    await this.output(await member);
+    return block;
+  }
+}
