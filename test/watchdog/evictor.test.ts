@@ -32,7 +32,7 @@ async function setUp(settings = {}) {
     fleet,
     trials,
     user,
-    start() {
+    start: () => {
       const service = fleet.service();
       startEvictor({
         ...service,
@@ -43,12 +43,12 @@ async function setUp(settings = {}) {
       return service;
     },
     /** The name up to its dash is the workload. */
-    add(name, annotations, status) {
+    add: (name, annotations, status) => {
       const [app] = name.split('-');
       const ownerReferences = [{ apiVersion: 'apps/v1', kind: 'ReplicaSet', name: app, uid: app, controller: true }];
       return fleet.add(name, annotations, { status, ownerReferences, labels: { app } });
     },
-    async budget(status, name = 'web') {
+    budget: async (status, name = 'web') => {
       const spec = { selector: { matchLabels: { app: 'web' } }, minAvailable: 1 };
       await cluster.apply({ apiVersion: 'policy/v1', kind: BUDGETS.kind, metadata: { name }, spec }, namespace);
       const address = { namespace, name, subresource: 'status' };
