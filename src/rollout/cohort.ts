@@ -24,9 +24,14 @@ export function tolerance({ maxUnhealthy }: Policy, pods: number): number {
   return Math.max(0, Math.min(pods - 1, Math.floor(share(maxUnhealthy, pods))));
 }
 
-/** Volunteers alone are canaries, also while they are pending: a restart of theirs must not expose other pods. */
+/** Also while pending, so that its restart exposes no other pod; but one that cannot get its data may need this fix. */
+function isAvailableVolunteer({ volunteer, terminating, active, failure }: PodState): boolean {
+  return volunteer && !terminating && (active || !failure);
+}
+
+/** Where there are volunteers, they alone are canaries. */
 function poolOf(step: number, pods: PodState[]): PodState[] {
-  const volunteersOnly = step === 0 && pods.some(({ volunteer, terminating }) => volunteer && !terminating);
+  const volunteersOnly = step === 0 && pods.some(isAvailableVolunteer);
   return pods.filter(({ active, volunteer }) => active && (volunteer || !volunteersOnly));
 }
 

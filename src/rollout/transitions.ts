@@ -44,7 +44,7 @@ function* ofTrial(before: Status, { trial, target, message = '' }: Status): Gene
 }
 
 /** Waiting is the normal course of a write; every other reason needs a person. */
-const ROUTINE = ['Writing', 'PullRequestOpen', 'AwaitingSync'];
+export const ROUTINE = ['Writing', 'PullRequestOpen', 'AwaitingSync'];
 
 function* ofConditions(before: Status, after: Status): Generator<Transition> {
   for (const { type, status, reason, message } of after.conditions ?? []) {
