@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { type AddressInfo, createServer, type Socket } from 'node:net';
+import { randomInt } from 'node:crypto';
+import { createServer, type Socket } from 'node:net';
 import { constants } from 'node:os';
 import { createInterface } from 'node:readline';
 
@@ -119,11 +119,26 @@ export class Child {
   }
 }
 
-/** A port that was free a moment ago, for a program that cannot take port 0 or must keep its port. */
+/** Whether a server can listen there now. */
+export function canListen(host: string, port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer().once('error', () => resolve(false));
+    server.listen(port, host, () => server.close(() => resolve(true)));
+  });
+}
+
+const handedOut = new Set<number>();
+
+/**
+ * For a program that cannot take port 0, or must keep its port over a restart. It lies below the range from which the
+ * system gives ports to outgoing connections, any of which could otherwise take it first.
+ */
 export async function freePort(host: string = '127.0.0.1'): Promise<number> {
-  const server = createServer();
-  await once(server.listen(0, host), 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
+  for (let attempt = 0; attempt < 100; attempt++) {
+    const port = randomInt(11_000, 32_000);
+    if (handedOut.has(port)) continue;
+    handedOut.add(port);
+    if (await canListen(host, port)) return port;
+  }
+  throw new Error(`Nothing can listen on ${host}.`);
 }

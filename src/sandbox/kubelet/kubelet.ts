@@ -7,7 +7,7 @@ import { keyOf, type Resource } from '../../kube/resources.ts';
 import { createLogger } from '../../runtime/log.ts';
 import { sleep } from '../../runtime/time.ts';
 import type { Cluster } from '../cluster.ts';
-import { freePort, Supervisor } from '../process.ts';
+import { canListen, Supervisor } from '../process.ts';
 import { waitFor } from '../wait.ts';
 import { type Host, PodRun } from './pod.ts';
 import type { FullPod } from './pod-spec.ts';
@@ -58,12 +58,7 @@ export class Kubelet {
 
   static async start(options: KubeletOptions): Promise<Kubelet> {
     // Linux routes all of 127/8 to loopback; macOS only 127.0.0.1.
-    const sharesAddress =
-      options.sharesAddress ??
-      (await freePort('127.1.0.1').then(
-        () => false,
-        () => true,
-      ));
+    const sharesAddress = options.sharesAddress ?? !(await canListen('127.1.0.1', 0));
     // A random block keeps kubelets that run at once apart, and clear of the services' 127.200/16.
     const kubelet = new Kubelet(options, sharesAddress ? undefined : randomInt(1 << 8, 190 << 8));
     await kubelet.pods.synced;

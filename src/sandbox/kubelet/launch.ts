@@ -56,6 +56,7 @@ export async function launchOf(
       HOME: `${root}/tmp`,
       TMPDIR: `${root}/tmp`,
       DataDeploy__Root: root,
+      DataRepo__SourcePath: `${root}/tmp/autocrane`,
       DataRepo__TokenFile: root + dataRepoClientSettings.dataRepoTokenFile.fallback,
       ...(Object.fromEntries(env) as Record<string, string>),
     },
