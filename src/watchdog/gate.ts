@@ -1,5 +1,6 @@
 import type { Pod } from '../api/pod.ts';
 import { errorsOf, probeNamesOf, WATCHDOG } from '../api/watchdogs.ts';
+import { hasStatus } from '../kube/client.ts';
 import type { Informer } from '../kube/informer.ts';
 import { describeError } from '../runtime/errors.ts';
 import { reply, type Route } from '../runtime/http.ts';
@@ -16,7 +17,7 @@ export const gateSettings = {
   alwaysHealthyAfterSeconds: {
     flag: 'always-healthy-after-seconds',
     variable: 'Watchdogs__AlwaysHealthyAfterSeconds',
-    help: 'Past this uptime, /healthz always answers 200. Default: never.',
+    help: 'Past this uptime, /healthz always answers 200. Default, or 0: never.',
     parse: seconds,
   },
 } satisfies Settings;
@@ -59,8 +60,8 @@ export class ReadinessGate {
 
   /** `fault` is why the pod cannot be watched just now. */
   verdict(fault?: unknown): Verdict {
-    const { minReadySeconds, alwaysHealthyAfterSeconds = Infinity } = this.settings;
-    if (this.now() - this.startedAt >= alwaysHealthyAfterSeconds * 1000) {
+    const { minReadySeconds, alwaysHealthyAfterSeconds } = this.settings;
+    if (alwaysHealthyAfterSeconds && this.now() - this.startedAt >= alwaysHealthyAfterSeconds * 1000) {
       return { healthy: true, reason: `Up for more than ${alwaysHealthyAfterSeconds} s, so always healthy.` };
     }
     // An outage of the API server must not take a fleet out of service, nor let a pod in unobserved.
@@ -77,6 +78,11 @@ export class ReadinessGate {
   }
 }
 
+/** The original's workloads may list pods but not watch them. The cache then stays current by listing again. */
+function isListing(fault: unknown): boolean {
+  return hasStatus(fault, 403) && fault.message.includes('cannot watch resource');
+}
+
 /** `GET /healthz`, fed by an informer that selects the one pod. */
 export function healthzRoute(pod: Informer<Pod>, settings: Values<typeof gateSettings>): Route {
   const gate = new ReadinessGate(settings);
@@ -85,7 +91,7 @@ export function healthzRoute(pod: Informer<Pod>, settings: Values<typeof gateSet
     method: 'GET',
     path: '/healthz',
     handle: ({ response }) => {
-      const { healthy, reason } = gate.verdict(pod.fault);
+      const { healthy, reason } = gate.verdict(isListing(pod.fault) ? undefined : pod.fault);
       reply(response, healthy ? 200 : 500, `${reason}\n`);
     },
   };

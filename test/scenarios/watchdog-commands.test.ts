@@ -70,8 +70,11 @@ describe('writing watchdogs', () => {
   });
 });
 
-it("watchdoghealthz follows its own pod's watchdogs from a watch, and says why", async () => {
-  const fleet = await onPods('list', 'watch');
+it.each([
+  ['from a watch', ['list', 'watch']],
+  ["under the original's role, which allows no watch", ['get', 'list']],
+])("watchdoghealthz follows its own pod's watchdogs %s, and says why", async (_, verbs) => {
+  const fleet = await onPods(...verbs);
   await fleet.add('web', { 'probe.autocrane.io/app': 'POD_IP:8080/watchdog' });
   await fleet.add('neighbour', { 'status.autocrane.io/app': 'error/not ours' });
   const gate = await startService(['watchdoghealthz'], { ...fleet.account.env, Pod__Name: 'web' });

@@ -67,6 +67,13 @@ describe('the readiness gate', () => {
     expect(gate.verdict().healthy).toBe(true);
   });
 
+  it('takes an AlwaysHealthyAfterSeconds of 0 as never', () => {
+    const { gate, clock } = gateWith({ alwaysHealthyAfterSeconds: 0 });
+    gate.observe(failing);
+    clock.seconds = 1000;
+    expect(gate.verdict().healthy).toBe(false);
+  });
+
   it('neither opens nor closes while the pod cannot be watched', () => {
     const { gate, clock } = gateWith({ minReadySeconds: 10 });
     const outage = new Error('connection refused');
