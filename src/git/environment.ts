@@ -10,6 +10,9 @@ export interface Provision {
   env?: (keyDir: string) => NodeJS.ProcessEnv;
 }
 
+/** Stands for the folder of private files in a configuration value. No user's text can hold a NUL. */
+const KEY_DIR = '\0';
+
 const INHERITED = /^(PATH|TMPDIR|(https?|all|no)_proxy|SSL_CERT_(FILE|DIR)|GIT_SSL_CA(INFO|PATH)|GIT_EXEC_PATH)$/i;
 
 export function isolation(gitDir: string | undefined): Provision {
@@ -87,7 +90,7 @@ function passwdEntry(): Provision {
 }
 
 /** A private key at `$KEY_DIR/identity`, for ssh or ssh-keygen. */
-export function sshKey(identity: string, passphrase: string = ''): Provision[] {
+function sshKey(identity: string, passphrase: string = ''): Provision[] {
   return [
     passwdEntry(),
     {
@@ -95,6 +98,10 @@ export function sshKey(identity: string, passphrase: string = ''): Provision[] {
       env: (dir) => ({ SSH_ASKPASS: `${dir}/askpass.sh`, SSH_ASKPASS_REQUIRE: 'force' }),
     },
   ];
+}
+
+export function signer({ key, passphrase }: NonNullable<Credentials['signing']>): Provision[] {
+  return [...sshKey(key, passphrase), { config: { 'gpg.format': 'ssh', 'user.signingKey': `${KEY_DIR}/identity` } }];
 }
 
 const SSH_OPTIONS = [
@@ -129,16 +136,17 @@ export function access(url: GitUrl, credentials: Credentials): Provision[] {
 /** Later provisions win. */
 export function combine(provisions: Provision[]): Required<Omit<Provision, 'config'>> {
   const config = provisions.flatMap((each) => Object.entries(each.config ?? {}));
-  const variables = config.flatMap(([key, value], index) => [
-    [`GIT_CONFIG_KEY_${index}`, key],
-    [`GIT_CONFIG_VALUE_${index}`, value],
-  ]);
+  const variables = (keyDir: string): string[][] =>
+    config.flatMap(([key, value], index) => [
+      [`GIT_CONFIG_KEY_${index}`, key],
+      [`GIT_CONFIG_VALUE_${index}`, value.replace(KEY_DIR, keyDir)],
+    ]);
   return {
     files: Object.fromEntries(provisions.flatMap((each) => Object.entries(each.files ?? {}))),
     env: (keyDir) =>
       Object.fromEntries([
         ...provisions.flatMap((each) => Object.entries(each.env?.(keyDir) ?? {})),
-        ...variables,
+        ...variables(keyDir),
         ['GIT_CONFIG_COUNT', String(config.length)],
       ]) as NodeJS.ProcessEnv,
   };

@@ -1,7 +1,8 @@
 import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
-import { combine, isolation, type Provision } from './environment.ts';
+import type { Credentials } from './credentials.ts';
+import { combine, isolation, type Provision, signer } from './environment.ts';
 import { classify, GitError, hasFault, scrub } from './errors.ts';
 import { whileTokenSpreads } from './github-app.ts';
 import { launch, type Running } from './process.ts';
@@ -19,6 +20,10 @@ export interface GitOptions {
   timeoutMs?: number;
   config?: Record<string, string>;
   env?: Record<string, string>;
+  /** The SSH key for `-S`. */
+  signing?: Credentials['signing'];
+  /** Called right before each start of git, retries included. It throws to prevent that. */
+  guard?: () => void;
 }
 
 export interface RunOptions extends GitOptions {
@@ -119,8 +124,10 @@ export class Git {
   }
 
   private launch(args: string[], options: GitOptions, defaultTimeoutMs: number): Running {
-    const { remote, signal, timeoutMs = defaultTimeoutMs, config, env = {} } = options;
+    const { remote, signal, timeoutMs = defaultTimeoutMs, config, env = {}, signing, guard } = options;
     const provisions: Provision[] = [isolation(this.dir), ...(remote?.provisions ?? []), { config, env: () => env }];
+    if (signing) provisions.push(...signer(signing));
+    guard?.();
     return launch({ argv: ['git', ...args], title: `git ${args[0]}`, ...combine(provisions), timeoutMs, signal });
   }
 }
