@@ -1,8 +1,7 @@
 // The RoleBinding that lets a sidecar watch and annotate its own pod.
+import { WORKLOAD_ROLE } from '../install/access.ts';
 import { valueAt } from './manifests/findings.ts';
 import { isObjectName } from './validate/annotations.ts';
-
-const WORKLOAD_ROLE = 'autocrane-workload';
 
 interface Account {
   namespace?: string;
