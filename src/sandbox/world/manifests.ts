@@ -1,6 +1,7 @@
 // What a team would write for an app that takes data: its pods and its RBAC.
 import { DATA, STORE_LOCATION } from '../../api/deployments.ts';
 import { PROBE } from '../../api/watchdogs.ts';
+import { WORKLOAD_ROLE } from '../../install/access.ts';
 import type { FullContainer, FullPod } from '../kubelet/pod-spec.ts';
 
 /** The app fails its watchdog while its data holds this file. */
@@ -58,7 +59,7 @@ export function appPod(namespace: string, name: string, source: string, isCanary
 export function appAccess(namespace: string): object[] {
   const apiGroup = 'rbac.authorization.k8s.io';
   const metadata = { namespace, name: ACCOUNT };
-  const roleRef = { apiGroup, kind: 'ClusterRole', name: 'autocrane-workload' };
+  const roleRef = { apiGroup, kind: 'ClusterRole', name: WORKLOAD_ROLE };
   return [
     { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
     {

@@ -1,9 +1,9 @@
 // What to read when a run went wrong.
 import { dump } from 'js-yaml';
+import { DEFAULT_NAMESPACE } from '../../install/manifest.ts';
 import { describeError } from '../../runtime/errors.ts';
 import type { PodRun } from '../kubelet/pod.ts';
 import type { App } from './app.ts';
-import { NAMESPACE } from './install.ts';
 import type { World } from './world.ts';
 
 function logsOf({ pod, containers, problem }: PodRun, count: number): string[] {
@@ -31,6 +31,6 @@ export async function reportApp(app: App): Promise<string> {
 
 /** The components' last log lines, and each app. */
 export async function report(world: World): Promise<string> {
-  const components = world.kubelet.all(NAMESPACE).flatMap((run) => logsOf(run, 40));
+  const components = world.kubelet.all(DEFAULT_NAMESPACE).flatMap((run) => logsOf(run, 40));
   return [...components, ...(await Promise.all([...world.apps].map(reportApp)))].join('\n');
 }

@@ -1,4 +1,5 @@
 import { PODS } from '../../api/pod.ts';
+import { type Component, DEFAULT_NAMESPACE } from '../../install/manifest.ts';
 import { LEASES } from '../../kube/lease.ts';
 import type { Resource } from '../../kube/resources.ts';
 import type { Cluster } from '../cluster.ts';
@@ -9,7 +10,7 @@ import type { PodRun } from '../kubelet/pod.ts';
 import type { FullPod } from '../kubelet/pod-spec.ts';
 import { waitFor } from '../wait.ts';
 import { App, type AppOptions } from './app.ts';
-import { type Component, componentPod, install, NAMESPACE } from './install.ts';
+import { componentPod, install } from './install.ts';
 import { onFreePorts } from './pod-ports.ts';
 
 type Environment = Record<string, string>;
@@ -93,7 +94,7 @@ export class World {
   leader(): Promise<ContainerRun> {
     return waitFor('a leader', async () => {
       const { spec } =
-        (await this.cluster.kube.get(LEASES, { namespace: NAMESPACE, name: 'autocrane-orchestrate' })) ?? {};
+        (await this.cluster.kube.get(LEASES, { namespace: DEFAULT_NAMESPACE, name: 'autocrane-orchestrate' })) ?? {};
       const holds = (each: ContainerRun): boolean =>
         each.status.state.running !== undefined &&
         each.logs('became leader').some(({ identity }) => identity === spec?.holderIdentity);
