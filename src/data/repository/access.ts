@@ -59,7 +59,8 @@ export class Access {
     if (!user) throw this.refuse(401, `The token is not valid, has expired, or is not for the audience ${AUDIENCE}.`);
     const home = /^system:serviceaccount:([^:]+):[^:]+$/.exec(user.username ?? '')?.[1];
     return async (namespace, name) =>
-      namespace === home || this.grants.get(`${key}/${namespace}/${name ?? ''}`, () => this.mayGet(user, namespace, name));
+      namespace === home ||
+      this.grants.get(`${key}/${namespace}/${name ?? ''}`, () => this.mayGet(user, namespace, name));
   }
 
   /** Refuses before anything is looked up, so that a stranger cannot learn which sources exist. */
@@ -88,7 +89,8 @@ export class Access {
   private async review<T>(resource: Resource<T>, spec: object): Promise<T> {
     const { kube, signal } = this.context;
     const retry = { 'retry-after': '1' };
-    if (this.reviewing.pendingCount >= MAX_WAITING_REVIEWS) throw new HttpError(429, 'Too many new tokens at once.', retry);
+    if (this.reviewing.pendingCount >= MAX_WAITING_REVIEWS)
+      throw new HttpError(429, 'Too many new tokens at once.', retry);
     try {
       return await this.reviewing(() => kube.create(resource, {}, { spec }, { signal }));
     } catch (error) {

@@ -91,7 +91,9 @@ export class Archives {
       }
       this.all.delete(archive);
       if (this.current.get(key) === archive) this.current.delete(key);
-      archive.delete().catch((error: unknown) => this.context.log.warn({ error: describeError(error) }, 'cannot delete'));
+      archive
+        .delete()
+        .catch((error: unknown) => this.context.log.warn({ error: describeError(error) }, 'cannot delete'));
     }
   }
 }

@@ -30,7 +30,8 @@ export async function startDataRepo(
   const tls = await loadTls(settings);
   await checkWritable(settings.sourcePath, 'DataRepo__SourcePath');
   if (settings.archivePath) await checkWritable(settings.archivePath, 'DataRepo__ArchivePath');
-  if (settings.auth === 'none') log.warn('DataRepo__Auth is none: anyone who can reach this port can read every source');
+  if (settings.auth === 'none')
+    log.warn('DataRepo__Auth is none: anyone who can reach this port can read every source');
 
   const mirrors = new Mirrors(context, env);
   const sources = new Sources(context, mirrors);

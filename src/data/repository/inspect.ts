@@ -98,7 +98,8 @@ class Inspection {
   }
 
   private submodule({ checkout, path, hash }: Location): ReturnType<typeof openSubmodule> {
-    if (++this.submodulesRead > LIMITS.submodules) throw refuse(`It is over the limit of ${LIMITS.submodules} submodules.`);
+    if (++this.submodulesRead > LIMITS.submodules)
+      throw refuse(`It is over the limit of ${LIMITS.submodules} submodules.`);
     return this.fetching(() => openSubmodule(this.from.mirror, this.from.objects, checkout, path, hash));
   }
 

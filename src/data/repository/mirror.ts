@@ -143,7 +143,10 @@ export class Mirror {
   async needsCompacting(): Promise<boolean> {
     const { count, bytes } = await this.clone.packs();
     this.compactedBytes ??= bytes;
-    const most = Math.min(2 * this.compactedBytes + GROWTH_ALLOWANCE_BYTES, this.options.context.settings.maxMirrorBytes);
+    const most = Math.min(
+      2 * this.compactedBytes + GROWTH_ALLOWANCE_BYTES,
+      this.options.context.settings.maxMirrorBytes,
+    );
     return count > MAX_PACKS || (count > 1 && bytes > most);
   }
 

@@ -73,7 +73,8 @@ export class Mirrors {
   private credentialsOf(origin: Origin): () => Promise<Credentials> {
     const { namespace, secret } = origin;
     const { kube, signal } = this.context;
-    if (namespace === undefined) return async () => ({ authorization: authorizationOf({ name: '', ...origin }, this.env) });
+    if (namespace === undefined)
+      return async () => ({ authorization: authorizationOf({ name: '', ...origin }, this.env) });
     let last: Credentials | undefined;
     return async () => {
       try {

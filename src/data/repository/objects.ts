@@ -40,11 +40,13 @@ class Conversation {
     const { process, output } = this.running;
     process.stdin.write(`${names.join('\n')}\n`);
     // After one failure the output is out of step, so all later questions fail with it.
-    return (this.last = this.last.then(async () => {
+    const answered = this.last.then(async () => {
       const answers: T[] = [];
       while (answers.length < names.length) answers.push(await readAnswer(output));
       return answers;
-    }));
+    });
+    this.last = answered;
+    return answered;
   }
 
   close(): void {

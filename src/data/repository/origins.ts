@@ -20,7 +20,10 @@ export class Origins {
   constructor(private readonly file: string) {
     try {
       const read = JSON.parse(readFileSync(file, 'utf8')) as Ledger;
-      this.ledger = { current: read.current, former: read.former.filter(({ origin, commits }) => origin.url && commits) };
+      this.ledger = {
+        current: read.current,
+        former: read.former.filter(({ origin, commits }) => origin.url && commits),
+      };
     } catch {
       // Absent or damaged: there is then only the current origin.
     }

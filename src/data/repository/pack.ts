@@ -61,7 +61,8 @@ class Blocks {
       this.filled += copied;
       if (this.filled < BLOCK_BYTES) return;
       this.seal();
-      this.block = this.compressing.length < BLOCKS_AT_ONCE ? Buffer.allocUnsafe(BLOCK_BYTES) : await this.flushOldest();
+      this.block =
+        this.compressing.length < BLOCKS_AT_ONCE ? Buffer.allocUnsafe(BLOCK_BYTES) : await this.flushOldest();
     }
   }
 
@@ -75,7 +76,10 @@ class Blocks {
     const sample = content.subarray(content.length >> 1).subarray(0, SAMPLE_BYTES);
     const shrinks = deflateRawSync(sample, { level: 1 }).length <= sample.length * this.worthwhile;
     const level = shrinks || content.length < 2 * SAMPLE_BYTES ? 1 : 0;
-    this.compressing.push({ block: this.block, member: compress(content, { level, chunkSize: content.length + 1024 }) });
+    this.compressing.push({
+      block: this.block,
+      member: compress(content, { level, chunkSize: content.length + 1024 }),
+    });
     this.filled = 0;
   }
 

@@ -21,7 +21,8 @@ export async function findPin(mirror: Mirror, objects: ObjectReader, pin: string
   const tag = OBJECT_ID.test(id) ? undefined : mirror.refs.get(`refs/tags/${pin.replace(/^refs\/tags\//, '')}`);
   if (tag) return peel(objects, tag, `The tag ${pin}`, pin);
   if (/^[0-9a-f]{4,64}$/.test(id)) {
-    const list = (): Promise<string> => mirror.git.text(['rev-parse', `--disambiguate=${id}`], { signal: mirror.signal });
+    const list = (): Promise<string> =>
+      mirror.git.text(['rev-parse', `--disambiguate=${id}`], { signal: mirror.signal });
     const candidates = OBJECT_ID.test(id) ? [id] : (await list()).split('\n').filter(Boolean);
     const [only, other] = (await objects.describe(candidates)).filter((info) => info?.type === 'commit');
     if (other) return { missing: `${pin} is the start of several commits in ${mirror.url}: give more digits.` };

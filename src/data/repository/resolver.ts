@@ -26,7 +26,11 @@ export class Resolver extends EventEmitter<{ change: [] }> {
       for (const question of this.questions) void question.update();
       this.emit('change');
     };
-    this.unfollow = mirror.follow({ intervalMs: followIntervalMs(spec), bumpFile: bumpFileIn(mirror.url, spec), onFetch });
+    this.unfollow = mirror.follow({
+      intervalMs: followIntervalMs(spec),
+      bumpFile: bumpFileIn(mirror.url, spec),
+      onFetch,
+    });
     if (spec.follow) this.head = this.ask({ find: (objects) => this.findHead(objects) });
   }
 

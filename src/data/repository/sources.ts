@@ -23,7 +23,8 @@ export class Sources {
     private readonly mirrors: Mirrors,
   ) {
     const { kube, log, signal, settings, metrics } = context;
-    for (const { name } of settings.sources ?? []) this.put({ metadata: { namespace: '', name }, spec: { follow: {} } });
+    for (const { name } of settings.sources ?? [])
+      this.put({ metadata: { namespace: '', name }, spec: { follow: {} } });
     const informer = new Informer({ kube, log, signal, resource: DATASOURCES, namespaces: settings.namespaces });
     informer.subscribe((current, previous) => (current ? this.put(current) : previous && this.remove(previous)));
     this.synced = informer.synced;

@@ -57,7 +57,12 @@ export class Transfers {
     }
   }
 
-  private async send(source: Source, version: Version, base: Version | undefined, response: ServerResponse): Promise<void> {
+  private async send(
+    source: Source,
+    version: Version,
+    base: Version | undefined,
+    response: ServerResponse,
+  ): Promise<void> {
     if (response.destroyed) throw new Error('The receiver has gone.');
     const snapshot = await source.trees.obtain(version);
     const from = base && (await source.trees.find(base));
@@ -67,7 +72,10 @@ export class Transfers {
         await archive.copy(async (part) => {
           // Left until now, so that a fault before the first byte gets a status and a message.
           if (!response.headersSent) {
-            response.writeHead(200, { 'content-type': 'application/gzip', ...(from && { [BASE_HEADER]: from.root.id }) });
+            response.writeHead(200, {
+              'content-type': 'application/gzip',
+              ...(from && { [BASE_HEADER]: from.root.id }),
+            });
           }
           await write(response, part);
           this.bytes.inc(labels, part.length);

@@ -59,7 +59,8 @@ export class Trees {
   /** The version if the cache has it. */
   find(version: Version): Promise<Snapshot | undefined> {
     const key = `cached/${version.commit}/${version.hash}`;
-    const cached = async (): Promise<Snapshot> => (await this.search(version)) ?? Promise.reject(new Error('not cached'));
+    const cached = async (): Promise<Snapshot> =>
+      (await this.search(version)) ?? Promise.reject(new Error('not cached'));
     return this.requested.get(key, cached).catch(() => undefined);
   }
 
@@ -72,7 +73,10 @@ export class Trees {
         let location = await locate(mirror, objects, commit, path);
         if (location?.hash !== hash) location = isOnRecord ? await search(mirror, objects, commit, hash) : undefined;
         if (location) return this.inspect(mirror, objects, location);
-        throw new DataError('unavailable', `The commit ${commit} does not have the tree ${hash} at this source's path.`);
+        throw new DataError(
+          'unavailable',
+          `The commit ${commit} does not have the tree ${hash} at this source's path.`,
+        );
       });
       if (snapshot) return snapshot;
     }

@@ -60,7 +60,9 @@ export function webhookRoute({ settings, metrics }: Context, mirrors: Mirrors): 
       const urls = pushedUrls(body.toString()).map(normalizeGitUrl);
       const pushed = mirrors
         .values()
-        .filter(({ followers, url }) => followers.size > 0 && (urls.length === 0 || urls.includes(normalizeGitUrl(url))));
+        .filter(
+          ({ followers, url }) => followers.size > 0 && (urls.length === 0 || urls.includes(normalizeGitUrl(url))),
+        );
       for (const mirror of pushed) void mirror.refresh();
       calls.inc({ result: pushed.length > 0 ? 'accepted' : 'unmatched' });
       reply(response, 202, { fetching: pushed.length });
