@@ -1,5 +1,7 @@
 // A pod's side of a download, in memory.
 import { dirname } from 'node:path/posix';
+import { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import type { Manifest } from '../../src/data/protocol/manifest.ts';
 import type { TreeSink } from '../../src/data/protocol/unpack.ts';
 import type { Files } from '../../src/sandbox/git/repo.ts';
@@ -63,7 +65,5 @@ export const discardingSink: TreeSink = {
   remove() {},
   folder() {},
   symlink() {},
-  async file(_path, { content }) {
-    for await (const part of content) void part;
-  },
+  file: (_path, { content }) => finished(Readable.from(content).resume()),
 };

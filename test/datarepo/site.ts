@@ -23,7 +23,7 @@ export const unique = (prefix: string) => `${prefix}-${++serial}`;
 
 /** With the test, or outside one with the file. */
 function cleanUp(work: () => Promise<unknown>) {
-  const run = async () => void (await work());
+  const run = () => work().then(() => undefined);
   if (!insideTest(() => onTestFinished(run))) afterAll(run);
 }
 
@@ -178,3 +178,8 @@ export async function versionOf(repo: Repo, ref = repo.branch, path = ''): Promi
 }
 
 export const containing = (text: string) => expect.stringContaining(text);
+
+export function secret(name: string, keys: Record<string, string>) {
+  const data = Object.fromEntries(Object.entries(keys).map(([key, value]) => [key, btoa(value)]));
+  return { apiVersion: 'v1', kind: 'Secret', metadata: { name }, data };
+}

@@ -133,7 +133,12 @@ describe('pins', () => {
     const { pin, head } = await source.watch().untilPin(version);
     expect([pin, head]).toEqual([{ state: 'resolved', version }, undefined]);
 
-    for (const ref of [version.commit.slice(0, 7), version.commit.slice(0, 12).toUpperCase(), 'light', '2026/week-51']) {
+    for (const ref of [
+      version.commit.slice(0, 7),
+      version.commit.slice(0, 12).toUpperCase(),
+      'light',
+      '2026/week-51',
+    ]) {
       await source.watch(ref).untilPin({ ...version, ref });
     }
   });

@@ -50,7 +50,10 @@ export class Resolver extends EventEmitter<{ change: [] }> {
     const held = this.pins.get(pin) ?? { question: this.ask({ pin, find }), holders: 0 };
     this.pins.set(pin, held);
     held.holders++;
-    return { question: held.question, release: () => void (--held.holders === 0 && this.pins.delete(pin)) };
+    const release = (): void => {
+      if (--held.holders === 0) this.pins.delete(pin);
+    };
+    return { question: held.question, release };
   }
 
   close(): void {

@@ -52,8 +52,8 @@ export class Sources {
     }
     const isCaughtUp = (): boolean => (this.sources.get(key)?.object.metadata.generation ?? -1) >= generation;
     if (!isCaughtUp()) {
-      let listener = (): void => undefined;
-      const caughtUp = new Promise<void>((resolve) => (listener = () => void (isCaughtUp() && resolve())));
+      let listener = (): unknown => undefined;
+      const caughtUp = new Promise<void>((resolve) => (listener = () => isCaughtUp() && resolve()));
       this.changes.on(key, listener);
       await within(CATCH_UP_MS, caughtUp);
       this.changes.off(key, listener);
