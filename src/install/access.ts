@@ -9,9 +9,13 @@ const API = `${GROUP}/v1`;
 export const WORKLOAD_ROLE = nameOf('workload');
 
 /** Without a namespace, a ClusterRoleBinding. */
-export function binding(metadata: Manifest['metadata'], role: Manifest, account: Manifest): Manifest {
+export function binding(
+  metadata: Manifest['metadata'],
+  role: { kind: string; name: string },
+  account: Manifest,
+): Manifest {
   const subjects = [{ kind: 'ServiceAccount', name: account.metadata.name, namespace: account.metadata.namespace }];
-  const roleRef = { apiGroup: GROUP, kind: role.kind, name: role.metadata.name };
+  const roleRef = { apiGroup: GROUP, ...role };
   return manifest(API, metadata.namespace ? 'RoleBinding' : 'ClusterRoleBinding', metadata, { roleRef, subjects });
 }
 
@@ -25,7 +29,8 @@ export function accessOf(component: Component, { namespace, scope }: Placement):
     const metadata = { name: roleName, ...(within && { namespace: within }), labels };
     const role = manifest(API, within ? 'Role' : 'ClusterRole', metadata, { rules });
     // Installs in several namespaces share a ClusterRole, but must not take each other's binding.
-    return [role, binding({ ...metadata, name: within ? roleName : `${roleName}:${namespace}` }, role, account)];
+    const bindingName = within ? roleName : `${roleName}:${namespace}`;
+    return [role, binding({ ...metadata, name: bindingName }, { kind: role.kind, name: roleName }, account)];
   };
   return [
     account,
@@ -45,6 +50,6 @@ export function teamRoles(): Manifest[] {
 }
 
 /** All that an install says about who may do what. The namespace must exist. */
-export function access(placement: Placement): Manifest[] {
-  return [...COMPONENTS.flatMap((component) => accessOf(component, placement)), ...teamRoles(), ...admissionPolicies()];
+export function access(placement: Placement, components: readonly Component[] = COMPONENTS): Manifest[] {
+  return [...components.flatMap((component) => accessOf(component, placement)), ...teamRoles(), ...admissionPolicies()];
 }

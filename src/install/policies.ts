@@ -50,8 +50,7 @@ function policy(name: string, rules: [group: string, resource: string][], spec: 
 function podPolicy(): Manifest[] {
   // The last two catch a workload that has its right to patch from a role of its own.
   const confined = [
-    holds('workload'),
-    holds('component'),
+    holds('confined'),
     `(request.userInfo.username == 'system:serviceaccount:' + request.namespace + ':' + oldObject.spec.?serviceAccountName.orValue('') && ${mapOf('oldObject', 'annotations')}.exists(key, key.contains('autocrane.io/')))`,
     `${changedKeys('annotations')}.exists(key, ${startsWithAny(ROLLOUT_PREFIXES)})`,
   ];

@@ -23,7 +23,7 @@ export interface Grants {
  * roles that they hold, whatever their names and namespaces.
  */
 export const MARKER = { group: 'autocrane.io', resource: 'admission' };
-export type Mark = 'workload' | 'component' | 'exempt';
+export type Mark = 'confined' | 'component' | 'exempt';
 
 function allow(group: string, resources: string[], verbs: string[], name?: string): Rule {
   return { apiGroups: [group], resources, ...(name && { resourceNames: [name] }), verbs };
@@ -42,7 +42,7 @@ export const GRANTS: Record<Component, Grants> = {
       dataSources('get', 'list', 'watch', 'create', 'patch'),
       allow('autocrane.io', ['datasources/status'], ['update']),
       annotatePods,
-      mark('component'),
+      mark('confined', 'component'),
       readSecret,
       allow('', ['events'], ['create']),
       allow('', ['pods/eviction'], ['create']),
@@ -70,14 +70,18 @@ export const GRANTS: Record<Component, Grants> = {
       allow('authorization.k8s.io', ['subjectaccessreviews'], ['create']),
     ],
   },
-  watchdogprober: { served: [dataSources('list', 'watch'), annotatePods, mark('component')], home: [], global: [] },
+  watchdogprober: {
+    served: [dataSources('list', 'watch'), annotatePods, mark('confined', 'component')],
+    home: [],
+    global: [],
+  },
 };
 
 /** The ClusterRoles that teams bind, by what follows `autocrane-` in their names. */
 export const TEAM_RULES = {
-  workload: [annotatePods, mark('workload')],
+  workload: [annotatePods, mark('confined')],
   exempt: [mark('exempt')],
   view: [dataSources('get', 'list', 'watch')],
   // Only who holds a role's rules may bind it, so a namespace's admin needs the marks.
-  edit: [dataSources('get', 'list', 'watch', 'create', 'update', 'patch', 'delete'), mark('workload', 'exempt')],
+  edit: [dataSources('get', 'list', 'watch', 'create', 'update', 'patch', 'delete'), mark('confined', 'exempt')],
 } satisfies Record<string, Rule[]>;
