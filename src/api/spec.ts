@@ -79,6 +79,7 @@ const bump = withRule(
     field: z.string().min(1).max(255).optional().describe('A dotted key to edit instead, for Helm values.'),
     secretRef: secretRef.optional().describe('A Secret in this namespace that may push to the GitOps repository.'),
     revert: z.boolean().optional().describe('Move a failed pin back to the known good version. Default: true.'),
+    skipCI: z.boolean().optional().describe('Put [skip ci] in commits pushed straight to the branch. Default: true.'),
   }),
   {
     cel: "!has(self.mode) || self.mode == 'Annotation' || (has(self.url) && has(self.file))",

@@ -18,7 +18,7 @@ export const takeWriteResult: Rule = (status, context) => {
     case 'landed':
       return {
         ...status,
-        write: { ...write, state: 'Landed', link: write.state === 'Landed' ? write.link : result.link },
+        write: { ...write, state: 'Landed', link: result.link ?? write.link },
       };
     case 'proposed':
       return { ...status, write: { ...write, state: 'Proposed', link: result.link } };
