@@ -51,6 +51,15 @@ export interface Page<T> {
   metadata: { resourceVersion: string; continue?: string };
 }
 
+/** A proxy in front of the server may answer with anything. */
+function parseStatus(text: string): ApiError['body'] & { message?: string } {
+  try {
+    return { ...(JSON.parse(text) as object) };
+  } catch {
+    return {};
+  }
+}
+
 export async function connect(settings: Values<typeof kubeSettings>): Promise<KubeClient> {
   return new KubeClient(await loadConnection(settings));
 }
@@ -142,7 +151,7 @@ export class KubeClient {
     const status = response.statusCode ?? 0;
     if (status >= 200 && status < 300) return response;
     const text = (await readBody(response).catch(() => '')).toString();
-    const body = (/^\{.*\}\s*$/s.test(text) ? JSON.parse(text) : {}) as ApiError['body'] & { message?: string };
+    const body = parseStatus(text);
     const message = body.message ?? `${method} ${path} answered ${status} ${text.slice(0, 200).trim()}`;
     throw new ApiError(status, message, body, Number(response.headers['retry-after']) * 1000 || 0);
   }

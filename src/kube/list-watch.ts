@@ -99,6 +99,8 @@ async function watch<T extends KubeObject>(
     timeoutMs: silenceMs,
   });
   sink.failed(undefined);
+  // Silence may also be a server, restored from a backup, that waits for a version it has yet to reach.
+  response.once('timeout', () => (cursor.version = undefined));
   for await (const line of lines(response)) {
     const event = JSON.parse(line) as WatchEvent<T>;
     if (event.type === 'ERROR')
