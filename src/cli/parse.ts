@@ -32,10 +32,7 @@ export function parseInvocation(name: string, summary: string, command: Command,
     if (setting) flags[setting.flag] = arg.slice(arg.indexOf('=') + 1);
     return !setting;
   });
-  parser.parse(
-    rest.flatMap((arg) => /^(-[a-z])=(.+)$/.exec(arg)?.slice(1) ?? arg),
-    { from: 'user' },
-  );
+  parser.parse(rest, { from: 'user' });
   for (const [{ flag }, option] of options) {
     flags[flag] ??= (parser.getOptionValue(option.attributeName()) as string | boolean | undefined)?.toString();
   }

@@ -38,7 +38,7 @@ export function boolean(value: string): boolean {
 }
 
 export function seconds(value: string): number {
-  if (!/^\d+(\.\d+)?$/.test(value)) throw new Error('a number of seconds, such as 5 or 0.5');
+  if (!/^\d{1,9}(\.\d+)?$/.test(value)) throw new Error('a number of seconds, such as 5 or 0.5');
   return Number(value);
 }
 
@@ -65,6 +65,14 @@ export function oneOf<const T extends string>(...choices: T[]): (value: string) 
 /** Variables match in any letter case, with `:` or `__` between section and key. */
 const fold = (name: string): string => name.replaceAll(':', '__').toLowerCase();
 
+/** Gives a flag and its value as one `--flag=value`, so that no value is later mistaken for a flag. */
+function joinValue(arg: string, settings: Settings, next: () => string | undefined): string {
+  const [, name, inline] = /^(--?[\w-]+)(?:=(.*))?$/s.exec(arg) ?? [];
+  const setting = Object.values(settings).find(({ flag, short }) => name === `--${flag}` || name === `-${short}`);
+  const value = setting && (inline ?? (setting.isSwitch ? undefined : next()));
+  return value === undefined ? arg : `--${setting?.flag}=${value}`;
+}
+
 /**
  * Rewrites `--Section:Key=value` and `--Section:Key value` as kebab-case flags. Those that this command does not
  * have are set aside rather than refused: pod specs written for the original pass one list to every mode.
@@ -76,7 +84,7 @@ export function translateArguments(args: string[], settings: Settings): { args: 
     const arg = args[index] ?? '';
     const [, name, inline] = /^--(\w+(?::|__)[\w:]+|[A-Za-z]+_\w+)(?:=(.*))?$/s.exec(arg) ?? [];
     if (name === undefined) {
-      translated.push(arg);
+      translated.push(joinValue(arg, settings, () => args[++index]));
       continue;
     }
     const value = inline ?? args[++index] ?? '';
