@@ -20,16 +20,15 @@ export class App {
     private readonly onChange: () => void,
   ) {}
 
-  /** Throws a DataError unless the swap may go ahead. `isFirst` is for a pod that has had no data yet. */
-  async validate(notification: Notification, isFirst: boolean, signal: AbortSignal): Promise<void> {
+  /** Throws a DataError unless the swap may go ahead. The app may be unable to answer until it has data that `isNeeded`. */
+  async validate(notification: Notification, isNeeded: boolean, signal: AbortSignal): Promise<void> {
     const key = VALIDATE + notification.name;
     if (!this.declares(key)) return;
     const answer = await this.call(key, notification, signal);
     signal.throwIfAborted();
     if (isAccepted(answer)) return;
     if (isRefusal(answer)) throw new DataError('invalid', `The app refused it: ${answer.summary}`);
-    // An app may need this very data in order to start.
-    if (!isFirst && !isAppDown(this.pod(), key)) throw new DataError('unavailable', `${key}: ${answer.summary}`);
+    if (!isNeeded && !isAppDown(this.pod(), key)) throw new DataError('unavailable', `${key}: ${answer.summary}`);
     this.context.log.info({ hash: notification.hash, answer: answer.summary }, 'the app is not up; not validating');
   }
 

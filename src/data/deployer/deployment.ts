@@ -13,11 +13,10 @@ import {
 import { type Pod, workloadOf } from '../../api/pod.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { backoffMs, sleep } from '../../runtime/time.ts';
-import { asDataError, DataError } from '../protocol/errors.ts';
 import type { Notification } from './app-call.ts';
 import { App } from './app.ts';
 import type { Context } from './context.ts';
-import { isDiskFull } from './files.ts';
+import { explain } from './faults.ts';
 import { isSameFailure, type Report } from './report.ts';
 import { Shelf } from './shelf.ts';
 import type { Tree } from './slot.ts';
@@ -40,6 +39,10 @@ export class Deployment {
   /** Absent once the pod no longer has this data deployment. */
   private source?: string;
   private request?: DataRequest;
+  /** The last hash that the orchestrator named as known good. */
+  private knownGood?: string;
+  /** The last hash that was downloaded again because its files had been modified. */
+  private mended?: string;
   private attempt?: AbortController;
   /** How the current request has fared. Nothing while it is under way. */
   private outcome?: 'live' | Failure;
@@ -101,6 +104,7 @@ export class Deployment {
   update(pod: Pod): void {
     const [request, keep, failed] = [REQUEST, KEEP, FAILED].map((prefix) => this.annotation(prefix));
     this.pod = pod;
+    this.knownGood = keep ?? this.knownGood;
     const isRetried =
       typeof this.outcome === 'object' && isSameFailure(parseFailure(failed), this.outcome) && !this.annotation(FAILED);
     if (isRetried || request !== this.annotation(REQUEST) || this.source !== this.declaredSource) this.restart();
@@ -148,15 +152,18 @@ export class Deployment {
         if (signal.aborted) return;
         const { kind, message, retryAfterMs } = explain(cause);
         counters.failures.inc({ name, kind });
-        log.warn({ hash: request?.hash, kind, error: message }, 'delivery failed');
+        const waitMs =
+          Math.min(retryAfterMs, LONGEST_RETRY_AFTER_MS) +
+          backoffMs(tries, timings.firstRetryMs, timings.longestRetryMs);
+        const retryInMs = kind === 'invalid' ? undefined : Math.round(waitMs);
+        log.warn({ hash: request?.hash, kind, error: message, retryInMs }, 'delivery failed');
         const isQueued = retryAfterMs > 0 && performance.now() - since < timings.busyPatienceMs;
         if (request && (kind === 'invalid' || (tries > QUIET_TRIES && !isQueued))) {
           this.outcome = { hash: request.hash, kind, message };
           this.onChange();
         }
         if (kind === 'invalid') break;
-        const waitMs = Math.min(retryAfterMs, LONGEST_RETRY_AFTER_MS);
-        await sleep(waitMs + backoffMs(tries, timings.firstRetryMs, timings.longestRetryMs), signal);
+        await sleep(waitMs, signal);
       }
     }
     if (signal.aborted) return;
@@ -175,7 +182,8 @@ export class Deployment {
       return store.swap(undefined);
     }
     volume.claim(name, ownerOf(this.pod));
-    const onDisk = request && (await store.find(request.hash, signal));
+    const found = request && (await store.find(request.hash, signal));
+    const onDisk = found?.isModified && found === store.live ? undefined : found;
     const live = await store.checkedLive(signal);
     signal.throwIfAborted();
     if (!live && !onDisk && this.applied !== null) {
@@ -188,10 +196,12 @@ export class Deployment {
     const tree = onDisk ?? (await shelf.download(request, signal));
     const notification = this.notificationOf(tree, request);
     const isFirst = !live || (!this.applied && this.annotation(APPLIED) === undefined);
-    if (!store.wasLive(tree.hash)) await this.app.validate(notification, isFirst, signal);
+    const isNeeded = isFirst || tree.hash === this.knownGood;
+    if (!store.wasLive(tree.hash)) await this.app.validate(notification, isNeeded, signal);
     signal.throwIfAborted();
     if (tree !== store.live) {
       store.swap(tree);
+      if (live?.isModified && live.hash === tree.hash) live.note({ damaged: true });
       const from = onDisk ? 'disk' : 'network';
       const ms = Math.round(performance.now() - since);
       counters.swaps.inc({ name, from });
@@ -202,6 +212,13 @@ export class Deployment {
     this.applied = { hash: request.hash, commit: request.commit, at: Date.now() };
     this.outcome = 'live';
     this.outOfSyncSince = undefined;
+  }
+
+  /** Once for each version: with an app that writes into its data, it could go on for ever. */
+  private mend({ hash }: Tree): void {
+    if (this.outcome !== 'live' || this.mended === hash) return;
+    this.mended = hash;
+    this.restart();
   }
 
   private announce(tree: Tree, notification: Notification, isFirst: boolean): void {
@@ -224,6 +241,7 @@ export class Deployment {
       signal,
       settleMs: timings.settleMs,
       keepsSpare: !isInit,
+      onModified: (tree) => this.mend(tree),
       onBytes: (bytes) => counters.bytes.inc({ name: this.name }, bytes),
       policy: () => ({
         wanted: this.isWanted ? [this.request?.hash, this.annotation(KEEP)] : [],
@@ -232,10 +250,4 @@ export class Deployment {
       }),
     });
   }
-}
-
-function explain(cause: unknown): DataError {
-  if (!isDiskFull(cause)) return asDataError(cause);
-  const message = `The data volume is full (${describeError(cause)}). Give it room for three versions.`;
-  return new DataError('unavailable', message);
 }

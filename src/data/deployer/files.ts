@@ -45,10 +45,6 @@ export function unless<T>(codes: string[], read: () => T): T | undefined {
   }
 }
 
-export function isDiskFull(error: unknown): boolean {
-  return ['ENOSPC', 'EDQUOT'].includes(errorCode(error) ?? '');
-}
-
 /** A new folder that any user can enter, whatever the umask. */
 export function makeFolder(path: string): void {
   mkdirSync(path);

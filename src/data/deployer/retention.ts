@@ -1,3 +1,6 @@
+/** However fast versions come, no more trees than this stay for their grace period alone. */
+export const MOST_IN_GRACE = 4;
+
 /** What retention needs to know of a complete tree on disk. */
 export interface Retained {
   hash: string;
@@ -21,17 +24,13 @@ export function planSweep<T extends Retained>(
   { live, wanted, keepPrevious, graceMs }: RetentionPolicy<T>,
   now: number,
 ): { remove: T[]; nextAt?: number } {
-  const others = trees.filter((tree) => tree !== live);
-  const [previous] = others
-    .filter(({ replacedAt, damaged }) => replacedAt !== undefined && !damaged)
-    .toSorted((a, b) => (b.replacedAt ?? 0) - (a.replacedAt ?? 0));
+  const others = trees.filter((tree) => tree !== live).sort((a, b) => (b.replacedAt ?? 0) - (a.replacedAt ?? 0));
+  const previous = others.find(({ replacedAt, damaged }) => replacedAt !== undefined && !damaged);
   const isNeeded = (tree: T): boolean =>
     (keepPrevious && tree === previous) || (wanted.includes(tree.hash) && !tree.damaged);
   const unneeded = others.filter((tree) => !isNeeded(tree));
   const expiry = ({ replacedAt }: T): number => (replacedAt === undefined ? 0 : replacedAt + graceMs);
-  const waits = unneeded.map(expiry).filter((at) => at > now);
-  return {
-    remove: unneeded.filter((tree) => expiry(tree) <= now),
-    nextAt: waits.length > 0 ? Math.min(...waits) : undefined,
-  };
+  const inGrace = unneeded.filter((tree) => expiry(tree) > now).slice(0, MOST_IN_GRACE);
+  const oldest = inGrace.at(-1);
+  return { remove: unneeded.filter((tree) => !inGrace.includes(tree)), nextAt: oldest && expiry(oldest) };
 }

@@ -1,7 +1,7 @@
 import type { DataRequest } from '../../api/deployments.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { MAX_TIMER_MS } from '../../runtime/time.ts';
-import { isDiskFull } from './files.ts';
+import { isDiskFull } from './faults.ts';
 import type { RetentionPolicy } from './retention.ts';
 import type { Tree } from './slot.ts';
 import { Stager, type StagerOptions } from './stager.ts';

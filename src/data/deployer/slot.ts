@@ -1,21 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { chmodSync, existsSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import { decodeManifest, encodeManifest, type Manifest } from '../protocol/manifest.ts';
+import { DISK_FULL } from './faults.ts';
 import { makeFolder, replaceFile, SEALED_FOLDER, unless } from './files.ts';
-
-export interface TreeRecord {
-  hash: string;
-  /** Nothing is synced to disk, so a tree written under another boot of the node is checked before it is used. */
-  boot: string;
-  /** Files modified no later than this have been verified. */
-  checkedAt: number;
-  wasLive?: boolean;
-  replacedAt?: number;
-  /** The app has yet to acknowledge the swap to it. */
-  reloadPending?: boolean;
-  damaged?: boolean;
-}
+import { parseRecord, type TreeRecord } from './record.ts';
 
 /** The kernel's id for this boot. Where there is none, every start counts as a new boot. */
 export function currentBoot(): string {
@@ -65,7 +54,7 @@ export class Tree {
 
   /** Nothing for a slot that was never completed. `linkTarget` is what the public link holds. */
   static read(slot: string, volume: string, linkTarget?: string): Tree | undefined {
-    const record = readRecord(slot);
+    const record = parseRecord(unless(['ENOENT', 'ENOTDIR'], () => readFileSync(join(slot, 'record.json'), 'utf8')));
     if (record && existsSync(join(slot, record.hash))) return new Tree(slot, volume, record);
     // Only a complete tree is ever linked to, so a power cut took this record, and a check of the files will tell.
     const hash = basename(linkTarget ?? '');
@@ -83,9 +72,9 @@ export class Tree {
     return bytes && decodeManifest(bytes);
   }
 
-  /** Without its manifest, a tree passes no file on to the next version. */
-  dropManifest(): void {
-    rmSync(join(this.slot, 'manifest'), { force: true });
+  /** Someone has changed its files. It still serves, for want of better, but passes no file on to the next version. */
+  get isModified(): boolean {
+    return this.record.modified === true;
   }
 
   /** Made ahead of the swap, so that going back needs no room on the disk. */
@@ -98,18 +87,6 @@ export class Tree {
   /** On a full disk the change is kept in memory only; a restart works out what matters from the link. */
   note(changes: Partial<TreeRecord>): void {
     Object.assign(this.record, changes);
-    unless(['ENOSPC', 'EDQUOT', 'ENOENT'], () =>
-      replaceFile(join(this.slot, 'record.json'), JSON.stringify(this.record)),
-    );
-  }
-}
-
-function readRecord(slot: string): TreeRecord | undefined {
-  const text = unless(['ENOENT', 'ENOTDIR'], () => readFileSync(join(slot, 'record.json'), 'utf8'));
-  try {
-    const record = JSON.parse(text ?? '') as TreeRecord;
-    return /^[0-9a-f]{40,64}$/.test(record.hash) ? record : undefined;
-  } catch {
-    return undefined;
+    unless([...DISK_FULL, 'ENOENT'], () => replaceFile(join(this.slot, 'record.json'), JSON.stringify(this.record)));
   }
 }

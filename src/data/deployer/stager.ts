@@ -21,7 +21,10 @@ export interface StagerOptions {
   client: DataRepoClient;
   log: Logger;
   onBytes: (bytes: number) => void;
+  onModified: (tree: Tree) => void;
 }
+
+const inheritable = (tree?: Tree): Manifest | undefined => (tree?.isModified ? undefined : tree?.manifest());
 
 /**
  * Turns a request into a complete tree on disk. Linking the unchanged files is most of that work, so it keeps a spare:
@@ -36,7 +39,7 @@ export class Stager {
   async download(request: DataRequest, signal: AbortSignal): Promise<Tree> {
     const { store, client, onBytes } = this.options;
     const live = await store.checkedLive(signal);
-    const base = live?.manifest();
+    const base = inheritable(live);
     signal.throwIfAborted();
     // Without a spare, the linking at least overlaps the wait for the datarepo.
     const spare = live && base && this.spareOf(live, base);
@@ -69,7 +72,7 @@ export class Stager {
     const live = this.options.store.live;
     if (live && this.spare?.of === live) return this.spare.linked;
     this.dropSpare();
-    const manifest = live?.manifest();
+    const manifest = inheritable(live);
     if (!live || !manifest) return;
     const checkedAt = Date.now();
     const path = await inSlices(findDamage(manifest, live.path, live.record.checkedAt), signal);
@@ -101,12 +104,10 @@ export class Stager {
     return (this.spare = spare);
   }
 
-  /** It stays live: replacing it at once could go on for ever with an app that writes into its data. */
   private distrust(tree: Tree, path: string | undefined): void {
-    tree.dropManifest();
-    this.options.log.warn(
-      { hash: tree.hash, path },
-      'the live tree was modified, so the next version will be downloaded whole; mount the volume read-only in the app',
-    );
+    const { log, onModified } = this.options;
+    tree.note({ modified: true });
+    log.warn({ hash: tree.hash, path }, 'the live tree was modified; mount the volume read-only in the app');
+    onModified(tree);
   }
 }

@@ -2,6 +2,7 @@ import { existsSync, lstatSync, readdirSync, readlinkSync, renameSync, rmdirSync
 import { join } from 'node:path';
 import type { Logger } from '../../runtime/log.ts';
 import type { Manifest } from '../protocol/manifest.ts';
+import { DISK_FULL } from './faults.ts';
 import { inSlices, removeTree, unless } from './files.ts';
 import { planSweep, type RetentionPolicy } from './retention.ts';
 import { currentBoot, Draft, Tree } from './slot.ts';
@@ -98,7 +99,7 @@ export class TreeStore {
     }
     if (!old || old === tree) return;
     old.note({ replacedAt: Date.now() });
-    unless(['ENOSPC', 'EDQUOT', 'ENOENT'], () => old.prepareLink());
+    unless([...DISK_FULL, 'ENOENT'], () => old.prepareLink());
   }
 
   /** Deletes what the policy does not keep, and resolves to the time when more will be due. */
@@ -123,7 +124,7 @@ export class TreeStore {
         if (this.drafts.has(slot) || this.trees.has(slot) || this.read(slot)) continue;
         // The rename stops any other process that still writes there from completing a tree with holes.
         const rubbish = slot.endsWith(RUBBISH) ? slot : slot + RUBBISH;
-        unless(['ENOENT', 'ENOSPC', 'EDQUOT'], () => renameSync(slot, rubbish));
+        unless([...DISK_FULL, 'ENOENT'], () => renameSync(slot, rubbish));
         await removeTree(existsSync(slot) ? slot : rubbish, signal);
       }
     });
