@@ -1,7 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { loadAll } from 'js-yaml';
 import { dataSourceCrd } from '../api/crd.ts';
@@ -16,6 +14,7 @@ import {
   SERVICE_ACCOUNTS,
   writePrivateFile,
 } from './credentials.ts';
+import { Scratch } from './scratch.ts';
 import { waitFor } from './wait.ts';
 
 /** The sandbox's API server, or a real one. */
@@ -47,8 +46,9 @@ const RBAC = 'rbac.authorization.k8s.io';
 
 /** A control plane, with what it takes to set things up on it. */
 export class Cluster {
+  private readonly scratch = new Scratch('cluster');
   /** Scratch space, removed by `stop`. */
-  readonly dir = mkdtempSync(join(tmpdir(), 'autocrane-cluster-'));
+  readonly dir = this.scratch.dir;
   /** An administrator's client and kubeconfig, in the namespace `default`. */
   readonly kube: KubeClient;
   readonly kubeconfig: string;
@@ -143,7 +143,7 @@ export class Cluster {
 
   async stop(): Promise<void> {
     await this.plane.stop();
-    await rm(this.dir, { recursive: true, force: true, maxRetries: 5 });
+    await this.scratch.remove();
   }
 
   private async grant(client: KubeClient, name: string, rules: PolicyRule[]): Promise<void> {

@@ -1,5 +1,3 @@
-import fs from 'node:fs';
-import { resolveRef } from 'isomorphic-git';
 import { loadAll } from 'js-yaml';
 import { DATASOURCES } from '../api/datasource.ts';
 import type { KubeObject } from '../kube/resources.ts';
@@ -43,7 +41,7 @@ export class SyncStandIn {
   /** Resolves once the branch's head has been applied. */
   async synced(): Promise<void> {
     await waitFor('the sync stand-in', async () => {
-      if (this.revision === (await this.head())) return true;
+      if (this.revision === (await this.repo.tip())) return true;
       throw new Error(this.problem ?? (this.isHeld ? 'it is held' : 'it is still applying'));
     });
   }
@@ -51,10 +49,6 @@ export class SyncStandIn {
   stop(): Promise<void> {
     this.stopping.abort();
     return this.applying;
-  }
-
-  private head(): Promise<string> {
-    return resolveRef({ fs, gitdir: this.repo.dir, ref: `refs/heads/${this.repo.branch}` });
   }
 
   private async poll(): Promise<void> {
@@ -65,8 +59,8 @@ export class SyncStandIn {
 
   private async apply(): Promise<void> {
     try {
-      const head = await this.head();
-      if (head === this.revision) return;
+      const head = await this.repo.tip();
+      if (!head || head === this.revision) return;
       for (const path of (await this.repo.paths(head)).filter((each) => /\.ya?ml$/.test(each))) {
         const documents = loadAll(await this.repo.read(path, head)) as (KubeObject | null)[];
         const sources = documents.filter((each): each is KubeObject => each?.kind === DATASOURCES.kind);

@@ -1,13 +1,12 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
-import { mkdtempSync, writeFileSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { API_AUDIENCE } from '../../src/sandbox/api/tokens.ts';
 import { selfSignedCertificate } from '../../src/sandbox/certificate.ts';
 import type { ControlPlane } from '../../src/sandbox/cluster.ts';
 import { credentialsFor } from '../../src/sandbox/credentials.ts';
 import { type Child, freePort, Supervisor } from '../../src/sandbox/process.ts';
+import { Scratch } from '../../src/sandbox/scratch.ts';
 import { waitFor } from '../../src/sandbox/wait.ts';
 import { type Program, program } from '../e2e/programs.ts';
 
@@ -15,7 +14,8 @@ const CONTROLLERS = 'deployment,replicaset,disruption,garbagecollector,serviceac
 
 /** A real etcd, kube-apiserver and kube-controller-manager on loopback. */
 export async function startControlPlane({ controllers = true } = {}): Promise<ControlPlane> {
-  const dir = mkdtempSync(join(tmpdir(), 'autocrane-plane-'));
+  const scratch = new Scratch('plane');
+  const { dir } = scratch;
   const file = (name: string, content: string | Buffer) => (writeFileSync(join(dir, name), content), join(dir, name));
   const supervisor = new Supervisor();
   const crashed = new AbortController();
@@ -59,7 +59,7 @@ export async function startControlPlane({ controllers = true } = {}): Promise<Co
   };
   const stop = async () => {
     await supervisor.killAll();
-    await rm(dir, { recursive: true, force: true });
+    await scratch.remove();
   };
 
   try {

@@ -1,6 +1,8 @@
 import { execFile } from 'node:child_process';
+import fs from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { devNull } from 'node:os';
+import { resolveRef } from 'isomorphic-git';
 
 /** A file's content, something special, or null to delete the path. */
 export type Entry =
@@ -110,6 +112,11 @@ export class Repo {
 
   head(ref: string = this.branch): Promise<string> {
     return this.git(['rev-parse', '--verify', `${ref}^{commit}`]);
+  }
+
+  /** The branch's commit, if it has one. It starts no process, so it can be polled. */
+  tip(): Promise<string | undefined> {
+    return resolveRef({ fs, gitdir: this.dir, ref: `refs/heads/${this.branch}` }).catch(() => undefined);
   }
 
   /** The tree id of a folder: a version's `hash`. */

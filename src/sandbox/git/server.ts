@@ -1,14 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { readBody, reply } from '../../runtime/http.ts';
 import { type Certificate, selfSignedCertificate } from '../certificate.ts';
 import { Listener } from '../listener.ts';
+import { Scratch } from '../scratch.ts';
 import { type Files, gitEnvironment, Repo } from './repo.ts';
 
 export interface GitRequest {
@@ -49,13 +48,12 @@ export class GitServer {
   before?: (request: GitRequest) => unknown;
   /** Awaited once a push has landed, before its sender is told. */
   afterPush?: (request: GitRequest) => unknown;
+  private readonly scratch = new Scratch('git');
+  readonly dir = this.scratch.dir;
   private readonly listener: Listener;
   private hung?: Promise<void>;
 
-  private constructor(
-    readonly dir: string,
-    private readonly options: GitServerOptions,
-  ) {
+  private constructor(private readonly options: GitServerOptions) {
     const tls = options.tls === true ? selfSignedCertificate() : options.tls || undefined;
     this.ca = tls?.cert;
     this.authorization = options.authorization;
@@ -65,7 +63,7 @@ export class GitServer {
   }
 
   static async start(options: GitServerOptions = {}): Promise<GitServer> {
-    const server = new GitServer(await mkdtemp(join(tmpdir(), 'autocrane-git-')), options);
+    const server = new GitServer(options);
     await server.online();
     return server;
   }
@@ -104,7 +102,7 @@ export class GitServer {
   /** Also deletes the repositories. */
   async stop(): Promise<void> {
     await this.offline();
-    await rm(this.dir, { recursive: true, force: true, maxRetries: 5 });
+    await this.scratch.remove();
   }
 
   private async handle(request: IncomingMessage, response: ServerResponse): Promise<void> {

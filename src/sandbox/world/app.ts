@@ -42,6 +42,8 @@ export interface AppOptions {
   path?: string;
   /** A merge patch on the spec, which pins the first commit, follows the branch, bumps by commit and bakes briefly. */
   spec?: object;
+  /** The file in the data that makes the app fail its watchdog. Default: `FAIL_FILE`. */
+  failFile?: string;
   /** Edits each pod before it is created. */
   customize?: (pod: FullPod) => void;
 }
@@ -119,7 +121,7 @@ export class App {
     canary = false,
     name = `${canary ? 'canary' : 'shop'}-${this.pods.length + 1}`,
   }: { canary?: boolean; name?: string } = {}): Promise<AppPod> {
-    const manifest = appPod(this.namespace, name, this.name, canary);
+    const manifest = appPod({ namespace: this.namespace, name }, this.name, canary, this.options.failFile);
     this.options.customize?.(manifest);
     const pod = new AppPod(await this.site.runPod(manifest), this.name, canary);
     this.pods.push(pod);
@@ -199,7 +201,7 @@ export class App {
     await kube.delete(PODS, { namespace }, { body: { gracePeriodSeconds: 0 } });
   }
 
-  private async versionAt(commit: string): Promise<Version> {
+  async versionAt(commit: string): Promise<Version> {
     return { commit, hash: await this.data.hash(commit, this.options.path) };
   }
 

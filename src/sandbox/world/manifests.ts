@@ -25,7 +25,12 @@ export function container(name: string, mode: string, port: number, env: Record<
 }
 
 /** `testworkload` with the `datadeploy` sidecar, and for a canary `watchdoghealthz`. */
-export function appPod(namespace: string, name: string, source: string, isCanary: boolean): FullPod {
+export function appPod(
+  address: { namespace: string; name: string },
+  source: string,
+  isCanary: boolean,
+  failFile: string = FAIL_FILE,
+): FullPod {
   const probe = (port: string, path: string) => ({ httpGet: { port, path }, failureThreshold: 1 });
   const data = { name: 'data', mountPath: '/data' };
   const sidecar = {
@@ -35,7 +40,7 @@ export function appPod(namespace: string, name: string, source: string, isCanary
     volumeMounts: [data, { name: 'autocrane-token', mountPath: '/var/run/secrets/autocrane' }],
   };
   const app = {
-    ...container('app', 'testworkload', 8080, { TestWorkload__FailFile: `/data/${source}/${FAIL_FILE}` }),
+    ...container('app', 'testworkload', 8080, { TestWorkload__FailFile: `/data/${source}/${failFile}` }),
     readinessProbe: probe('app', '/ping'),
     volumeMounts: [data],
   };
@@ -43,7 +48,7 @@ export function appPod(namespace: string, name: string, source: string, isCanary
   const annotations = { [STORE_LOCATION]: '/data', [DATA + source]: source, [`${PROBE}app`]: 'POD_IP:8080/watchdog' };
   const token = { serviceAccountToken: { audience: 'autocrane-datarepo', path: 'token' } };
   return {
-    metadata: { namespace, name, labels: { app: 'shop' }, annotations },
+    metadata: { ...address, labels: { app: 'shop' }, annotations },
     spec: {
       serviceAccountName: ACCOUNT,
       initContainers: [sidecar],
