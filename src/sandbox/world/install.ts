@@ -1,28 +1,17 @@
-import { access } from '../../install/access.ts';
-import { type Component, DEFAULT_NAMESPACE, labelsOf, nameOf } from '../../install/manifest.ts';
+import { install as shippedInstall } from '../../install/install.ts';
+import type { Component } from '../../install/manifest.ts';
+import { DEFAULTS } from '../../install/options.ts';
+import { deploymentOf } from '../../install/workloads.ts';
 import type { Cluster } from '../cluster.ts';
 import type { FullPod } from '../kubelet/pod-spec.ts';
-import { container } from './manifests.ts';
 
+/** The shipped install but for its Deployments: the sandbox has no controllers, and a test chooses its replicas. */
 export async function install(cluster: Cluster): Promise<void> {
-  await cluster.namespace(DEFAULT_NAMESPACE);
-  await cluster.apply(access({ namespace: DEFAULT_NAMESPACE, scope: 'cluster' }));
+  await cluster.apply(shippedInstall().filter(({ kind }) => kind !== 'Deployment'));
 }
 
+/** A pod of the shipped Deployment. */
 export function componentPod(component: Component, name: string): FullPod {
-  const token = { serviceAccountToken: { audience: 'autocrane-datarepo', path: 'token' } };
-  return {
-    metadata: { namespace: DEFAULT_NAMESPACE, name, labels: labelsOf(component) },
-    spec: {
-      serviceAccountName: nameOf(component),
-      containers: [
-        {
-          ...container(component, component, 8080, { AutoCrane__Namespaces: '*' }),
-          readinessProbe: { httpGet: { port: 8080, path: '/ping' } },
-          volumeMounts: [{ name: 'token', mountPath: '/var/run/secrets/autocrane' }],
-        },
-      ],
-      volumes: [{ name: 'token', projected: { sources: [token] } }],
-    },
-  };
+  const { metadata, spec } = deploymentOf(component, DEFAULTS).spec.template;
+  return { metadata: { ...metadata, namespace: DEFAULTS.namespace, name }, spec } as unknown as FullPod;
 }

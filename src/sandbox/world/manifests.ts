@@ -9,7 +9,7 @@ export const FAIL_FILE = 'FAIL';
 
 const ACCOUNT = 'app';
 
-export function container(name: string, mode: string, port: number, env: Record<string, string> = {}): FullContainer {
+function container(name: string, mode: string, port: number, env: Record<string, string> = {}): FullContainer {
   const fromPod = (variable: string, fieldPath: string) => ({ name: variable, valueFrom: { fieldRef: { fieldPath } } });
   return {
     name,
