@@ -1,5 +1,8 @@
 // Pins the sandbox to the real API server: both must pass every test here.
+import { once } from 'node:events';
+import { get } from 'node:https';
 import { createInterface } from 'node:readline';
+import { json } from 'node:stream/consumers';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { PODS } from '../../src/api/pod.ts';
 import { resourcePath, SECRETS } from '../../src/kube/resources.ts';
@@ -249,6 +252,24 @@ describe('lists and watches', () => {
     expect(await select({ fieldSelector: 'metadata.name=b' })).toBe('b');
     expect(await outcome(select({ fieldSelector: 'spec.priority=1' }))).toBe('400 BadRequest');
     expect(await outcome(select({ labelSelector: 'tier in web' }))).toBe('400 BadRequest');
+  });
+
+  test('kubectl is given columns', async () => {
+    await runningPod('a');
+    const headers = {
+      accept: 'application/json;as=Table;v=v1;g=meta.k8s.io',
+      authorization: `Bearer ${cluster.admin.token}`,
+    };
+    const request = get(cluster.plane.url + resourcePath(PODS, at()), { ca: cluster.plane.ca, headers });
+    const { columnDefinitions, rows } = (await json((await once(request, 'response'))[0])) as any;
+    expect(columnDefinitions.slice(0, 5).map(({ name }) => name)).toEqual([
+      'Name',
+      'Ready',
+      'Status',
+      'Restarts',
+      'Age',
+    ]);
+    expect(rows.map(({ cells }) => cells.slice(0, 4))).toEqual([['a', '0/1', 'Running', '0']]);
   });
 
   test('pages are sorted, show one moment, and leave out the kind of built-in items', async () => {

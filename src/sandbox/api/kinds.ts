@@ -1,6 +1,7 @@
 import type { OpenApiSchema } from '../../api/crd.ts';
 import type { Resource } from '../../kube/resources.ts';
-import type { Json, Stored } from './objects.ts';
+import type { Stored } from './objects.ts';
+import type { Column } from './tables.ts';
 
 export interface Kind extends Resource<unknown> {
   group: string;
@@ -9,18 +10,22 @@ export interface Kind extends Resource<unknown> {
   namespaced: boolean;
   hasStatus: boolean;
   hasGeneration: boolean;
-  /** Only for a custom resource. */
+  shortNames?: string[];
+  /** These three only for a custom resource. */
   schema?: OpenApiSchema;
+  columns?: Column[];
+  categories?: string[];
 }
 
 interface CrdSpec {
   group: string;
   scope: string;
-  names: { kind: string; plural: string };
+  names: { kind: string; plural: string; shortNames?: string[]; categories?: string[] };
   versions: {
     name: string;
     served: boolean;
     subresources?: { status?: object };
+    additionalPrinterColumns?: Column[];
     schema: { openAPIV3Schema: OpenApiSchema };
   }[];
 }
@@ -39,6 +44,17 @@ const BUILT_IN: Record<string, string> = {
   'apiextensions.k8s.io/v1': 'CustomResourceDefinition:*sg',
   'authentication.k8s.io/v1': 'TokenReview:* SelfSubjectReview:*',
   'authorization.k8s.io/v1': 'SubjectAccessReview:* SelfSubjectAccessReview:*',
+};
+
+const SHORT_NAMES: Record<string, string[]> = {
+  Namespace: ['ns'],
+  Pod: ['po'],
+  ConfigMap: ['cm'],
+  Service: ['svc'],
+  ServiceAccount: ['sa'],
+  Event: ['ev'],
+  PodDisruptionBudget: ['pdb'],
+  CustomResourceDefinition: ['crd', 'crds'],
 };
 
 export const CRD_TABLE = 'customresourcedefinitions.apiextensions.k8s.io';
@@ -63,7 +79,7 @@ export class Kinds {
     for (const [apiVersion, entries] of Object.entries(BUILT_IN)) {
       for (const [kind = '', marks = ''] of entries.split(' ').map((entry) => entry.split(':'))) {
         const plural = `${kind.toLowerCase().replace(/y$/, 'ie').replace(/ss$/, 'sse')}s`;
-        this.add(describe({ apiVersion, kind, plural }, marks));
+        this.add({ ...describe({ apiVersion, kind, plural }, marks), shortNames: SHORT_NAMES[kind] });
       }
     }
   }
@@ -75,10 +91,13 @@ export class Kinds {
   install(crd: Stored): void {
     this.uninstall(crd);
     const { group, scope, names, versions } = crd.spec as CrdSpec;
-    for (const { name, subresources, schema } of versions.filter(({ served }) => served)) {
+    for (const { name, subresources, schema, additionalPrinterColumns: columns } of versions.filter(
+      ({ served }) => served,
+    )) {
       const marks = `g${scope === 'Cluster' ? '*' : ''}${subresources?.status ? 's' : ''}`;
       const resource = { apiVersion: `${group}/${name}`, kind: names.kind, plural: names.plural };
-      this.add({ ...describe(resource, marks), schema: schema.openAPIV3Schema });
+      const { shortNames, categories } = names;
+      this.add({ ...describe(resource, marks), schema: schema.openAPIV3Schema, columns, shortNames, categories });
     }
   }
 
@@ -86,30 +105,8 @@ export class Kinds {
     for (const [key, { id }] of this.served) if (id === crd.metadata.name) this.served.delete(key);
   }
 
-  /** The discovery document at a path, if there is one. */
-  discover(path: string): Json | undefined {
-    const all = [...this.served.values()];
-    if (path === '/api') return { kind: 'APIVersions', versions: ['v1'] };
-    if (path === '/apis') {
-      const groups = [...new Set(all.map(({ group }) => group))].filter(Boolean).map((name) => {
-        const apiVersions = new Set(all.filter(({ group }) => group === name).map(({ apiVersion }) => apiVersion));
-        const versions = [...apiVersions].map((each) => ({ groupVersion: each, version: each.split('/')[1] }));
-        return { name, versions, preferredVersion: versions[0] };
-      });
-      return { kind: 'APIGroupList', apiVersion: 'v1', groups };
-    }
-    const groupVersion = path.replace(/^\/apis?\//, '');
-    const verbs = ['create', 'delete', 'deletecollection', 'get', 'list', 'patch', 'update', 'watch'];
-    const resources = all
-      .filter(({ apiVersion }) => apiVersion === groupVersion)
-      .map(({ plural, kind, namespaced }) => ({
-        name: plural,
-        singularName: kind.toLowerCase(),
-        kind,
-        namespaced,
-        verbs,
-      }));
-    return resources.length > 0 ? { kind: 'APIResourceList', apiVersion: 'v1', groupVersion, resources } : undefined;
+  all(): Kind[] {
+    return [...this.served.values()];
   }
 
   private add(kind: Kind): void {

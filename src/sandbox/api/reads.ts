@@ -5,6 +5,7 @@ import { type Json, Refusal, type Stored } from './objects.ts';
 import type { Operation } from './request.ts';
 import { selection } from './selectors.ts';
 import type { Change, Store } from './store.ts';
+import { presented, tableOf } from './tables.ts';
 
 export interface OpenWatch {
   table: string;
@@ -47,6 +48,7 @@ export class Reads {
     const typed = kind.schema ? { apiVersion: kind.apiVersion } : { apiVersion: undefined, kind: undefined };
     const items = rest.slice(0, limit).map((item) => ({ ...item, ...typed }));
     const metadata = { resourceVersion: String(version), continue: next };
+    if (operation.asTable) return tableOf(kind, items, metadata);
     return { apiVersion: kind.apiVersion, kind: `${kind.kind}List`, metadata, items };
   }
 
@@ -55,11 +57,13 @@ export class Reads {
     const selects = selection(kind.id, namespace, query);
     const send = (type: string, json: string): unknown =>
       response.writableEnded || response.write(`{"type":"${type}","object":${json}}\n`);
+    const encode = (object: Stored): string => JSON.stringify(presented(operation, object));
     const relay = (change: Change): void => {
       const was = change.previous !== undefined && selects(change.previous);
       const is = !change.deleted && selects(change.object);
-      if (was || is)
-        send(is ? (was ? 'MODIFIED' : 'ADDED') : 'DELETED', (change.json ??= JSON.stringify(change.object)));
+      if (!was && !is) return;
+      const json = operation.asTable ? encode(change.object) : (change.json ??= encode(change.object));
+      send(is ? (was ? 'MODIFIED' : 'ADDED') : 'DELETED', json);
     };
     response.writeHead(200, { 'content-type': 'application/json' }).flushHeaders();
     const from = Number(query.get('resourceVersion'));
@@ -71,7 +75,7 @@ export class Reads {
       return void response.end();
     }
     if (from) this.store.changesSince(kind.id, from).forEach(relay);
-    else for (const object of this.select(operation)) send('ADDED', JSON.stringify(object));
+    else for (const object of this.select(operation)) send('ADDED', encode(object));
 
     const unwatch = this.store.watch(kind.id, name, relay);
     const seconds = Number(query.get('timeoutSeconds'));

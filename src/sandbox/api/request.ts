@@ -26,6 +26,8 @@ export interface Operation extends Access {
   user: User;
   query: URLSearchParams;
   contentType: string;
+  /** Whether the answer is to be laid out in columns, for kubectl. */
+  asTable: boolean;
   body: Json;
 }
 

@@ -6,6 +6,7 @@ import { isAllowed } from './rbac.ts';
 import { Reads } from './reads.ts';
 import type { Access, Operation } from './request.ts';
 import { Store } from './store.ts';
+import { presented } from './tables.ts';
 import { Tokens } from './tokens.ts';
 import { Writes } from './writes.ts';
 
@@ -45,7 +46,7 @@ export class Resources {
     if (/^auth(entic|oriz)ation\./.test(kind.group)) return { ...body, status: this.review(operation) };
     switch (verb) {
       case 'get':
-        return this.writes.existing(operation);
+        return presented(operation, this.writes.existing(operation));
       case 'list':
         return this.reads.list(operation);
       case 'create':

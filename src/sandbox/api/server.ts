@@ -3,11 +3,13 @@ import { describeError } from '../../runtime/errors.ts';
 import { HttpError, readBody, reply } from '../../runtime/http.ts';
 import { selfSignedCertificate } from '../certificate.ts';
 import { Listener } from '../listener.ts';
+import { discover } from './discovery.ts';
 import { CRD_TABLE } from './kinds.ts';
 import { badRequest, isJson, type Json, Refusal } from './objects.ts';
 import { describeDenial, isAllowed } from './rbac.ts';
-import { type Access, parseAccess } from './request.ts';
+import { type Access, type Operation, parseAccess } from './request.ts';
 import { noSuchPath, Resources } from './resources.ts';
+import { wantsTable } from './tables.ts';
 
 export interface LoggedRequest extends Access {
   user: string;
@@ -27,7 +29,6 @@ export interface Fault {
 
 const BOOKMARK_MS = 60_000;
 const MAX_BODY_BYTES = 3 * 2 ** 20;
-const VERSION = { major: '1', minor: '37', gitVersion: 'v1.37.0-sandbox' };
 
 function matches(request: LoggedRequest, filter: RequestFilter = {}): boolean {
   if (typeof filter === 'function') return filter(request);
@@ -52,6 +53,8 @@ export class ApiServer {
   logsRequests = true;
   /** Awaited before a request is served, to hold it or to win a race against it. */
   before?: (request: LoggedRequest) => unknown;
+  /** Where `kubectl logs` gets a container's output. */
+  readLog?: (namespace: string, pod: string, container?: string) => string[] | undefined;
   private readonly certificate = selfSignedCertificate();
   private readonly resources = new Resources();
   private readonly faults = new Set<Fault>();
@@ -160,7 +163,7 @@ export class ApiServer {
     const access = parseAccess(request.method ?? '', url);
     if (!access) {
       if (/^\/(ready|live|health)z$/.test(url.pathname)) return reply(response, 200, 'ok');
-      const document = url.pathname === '/version' ? VERSION : kinds.discover(url.pathname);
+      const document = discover(kinds.all(), url.pathname);
       if (!document) throw noSuchPath();
       return reply(response, 200, document);
     }
@@ -175,8 +178,17 @@ export class ApiServer {
       const kind = kinds.find(access.apiVersion, access.resource);
       if (!kind || (access.namespace && !kind.namespaced)) throw noSuchPath();
       const contentType = request.headers['content-type']?.split(';')[0] ?? '';
-      const operation = { ...access, kind, user, query: url.searchParams, contentType, body };
-      if (access.verb !== 'watch')
+      const operation = {
+        ...access,
+        kind,
+        user,
+        query: url.searchParams,
+        contentType,
+        body,
+        asTable: wantsTable(request.headers.accept),
+      };
+      if (access.subresource === 'log') reply(response, 200, this.logOf(operation));
+      else if (access.verb !== 'watch')
         reply(response, access.verb === 'create' ? 201 : 200, this.resources.perform(operation));
       else if (!request.socket.destroyed) reads.watch(operation, response);
       logged.status = response.statusCode;
@@ -184,6 +196,16 @@ export class ApiServer {
       logged.status = error instanceof Refusal ? error.code : 500;
       throw error;
     }
+  }
+
+  private logOf({ namespace = '', name = '', query }: Operation): string {
+    const lines = this.readLog?.(namespace, name, query.get('container') ?? undefined);
+    if (!lines) throw badRequest(`pod ${name} has run no such container`);
+    const tail = Number(query.get('tailLines') ?? lines.length);
+    return lines
+      .slice(Math.max(0, lines.length - tail))
+      .map((line) => `${line}\n`)
+      .join('');
   }
 
   private injectFault(request: LoggedRequest, response: ServerResponse): void {

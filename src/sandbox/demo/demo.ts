@@ -79,6 +79,7 @@ export async function runDemo(options: DemoOptions): Promise<number> {
       ...(upstream && { Git__AllowedHosts: '*' }),
     },
   });
+  cluster.api.readLog = (...address) => world.kubelet.logOf(...address);
   try {
     screen.heading('1. Install');
     if (upstream) screen.tell(`Copying ${upstream.name}. The demo's own commits go into the copy.`);

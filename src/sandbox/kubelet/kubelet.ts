@@ -80,6 +80,12 @@ export class Kubelet {
     );
   }
 
+  /** A container's output; by default that of the pod's last one. */
+  logOf(namespace: string, pod: string, container?: string): string[] | undefined {
+    const containers = this.runs.get(keyOf({ namespace, name: pod }))?.containers;
+    return containers?.findLast(({ status }) => (container ?? status.name) === status.name)?.lines;
+  }
+
   /** Kills every process, and leaves the pod objects as they are. */
   async stop(): Promise<void> {
     this.stopping.abort();
