@@ -1,6 +1,7 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { PODS, slimPod } from '../../src/api/pod.ts';
 import { formatTimestamp } from '../../src/api/watchdogs.ts';
+import { GRANTS } from '../../src/install/rules.ts';
 import { Informer } from '../../src/kube/informer.ts';
 import { BUDGETS } from '../../src/watchdog/eviction/disruption.ts';
 import { startEvictor } from '../../src/watchdog/eviction/evictor.ts';
@@ -10,13 +11,7 @@ import { useFleet } from './fleet.ts';
 
 const cluster = await useCluster();
 
-const RULES = [
-  { apiGroups: [''], resources: ['pods'], verbs: ['list', 'watch', 'patch'] },
-  { apiGroups: [''], resources: ['pods/eviction', 'events', 'configmaps'], verbs: ['create'] },
-  { apiGroups: [''], resources: ['configmaps'], verbs: ['get', 'patch'], resourceNames: [LEDGER_NAME] },
-  { apiGroups: ['policy'], resources: ['poddisruptionbudgets'], verbs: ['list'] },
-  { apiGroups: ['apps'], resources: ['replicasets'], verbs: ['get'] },
-];
+const RULES = [...GRANTS.orchestrate.served, ...GRANTS.orchestrate.home];
 const STATUS = 'status.autocrane.io/app';
 const SINCE = 'since.eviction.autocrane.io/app';
 const minutesAgo = (minutes) => formatTimestamp(Date.now() - minutes * 60_000);
@@ -54,7 +49,7 @@ async function setUp(settings = {}) {
       const address = { namespace, name, subresource: 'status' };
       await cluster.kube.patch(BUDGETS, address, { status: { observedGeneration: 1, ...status } });
     },
-    told: async (reason) => (await fleet.events(reason)).map(({ involvedObject }) => involvedObject.name).sort(),
+    told: fleet.told,
     attempts: () => cluster.api.count({ user, subresource: 'eviction' }),
     ledger: async () => (await cluster.kube.get(CONFIGMAPS, { namespace, name: LEDGER_NAME }))?.data ?? {},
   };

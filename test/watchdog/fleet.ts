@@ -32,13 +32,15 @@ export async function useFleet(cluster, rules) {
   const get = (name) => kube.get(PODS, { namespace, name });
   const setStatus = (name, status) =>
     kube.patch(PODS, { namespace, name, subresource: 'status' }, { status: runningStatus(status) });
+  const events = async (reason) => (await kube.list(EVENTS, { namespace })).filter((event) => event.reason === reason);
   return {
     namespace,
     account,
     get,
     setStatus,
-    async add(name, annotations = {}, { status = {}, containers = [APP], ...metadata } = {}) {
-      await kube.create(PODS, { namespace }, { metadata: { name, annotations, ...metadata }, spec: { containers } });
+    async add(name, annotations = {}, { status = {}, containers = [APP], nodeName, ...metadata } = {}) {
+      const spec = { containers, nodeName };
+      await kube.create(PODS, { namespace }, { metadata: { name, annotations, ...metadata }, spec });
       return setStatus(name, status);
     },
     annotate: (name, annotations) => kube.patch(PODS, { namespace, name }, { metadata: { annotations } }),
@@ -49,7 +51,9 @@ export async function useFleet(cluster, rules) {
       return value === undefined ? undefined : parseWatchdog(watchdog, value);
     },
     names: async () => (await kube.list(PODS, { namespace })).map(({ metadata }) => metadata.name).sort(),
-    events: async (reason) => (await kube.list(EVENTS, { namespace })).filter((event) => event.reason === reason),
+    events,
+    /** The pods that have an Event with this reason, once for each. */
+    told: async (reason) => (await events(reason)).map(({ involvedObject }) => involvedObject.name).sort(),
     /** What a mode runs with, until `stop` or the end of the test. */
     service() {
       const life = new AbortController();

@@ -1,17 +1,14 @@
 import { expect } from 'vitest';
+import { GRANTS } from '../../src/install/rules.ts';
 import { startProber } from '../../src/watchdog/prober/prober.ts';
 import { startApp } from './app.ts';
 import { useFleet } from './fleet.ts';
 
-const RULES = [
-  { apiGroups: [''], resources: ['pods'], verbs: ['get', 'list', 'watch', 'patch'] },
-  { apiGroups: ['autocrane.io'], resources: ['datasources'], verbs: ['list', 'watch'] },
-];
 export const PROBE = 'probe.autocrane.io/app';
 export const probing = (app, path = '/watchdog') => ({ [PROBE]: `POD_IP:${app.port}${path}` });
 
 export async function setUpProber(cluster, settings = {}) {
-  const fleet = await useFleet(cluster, RULES);
+  const fleet = await useFleet(cluster, GRANTS.watchdogprober.served);
   const start = () => {
     const service = fleet.service();
     startProber({

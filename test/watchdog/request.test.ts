@@ -16,6 +16,15 @@ describe('one probe', () => {
     expect((await probe(app)).result).toBe(result);
   });
 
+  it('names the pod as the host, and waits for an answer that comes in pieces', async () => {
+    const app = await startApp();
+    app.handle = ({ headers }, response) => {
+      response.writeHead(headers.host === `127.0.0.1:${app.port}` ? 200 : 400).write('o');
+      setTimeout(() => response.end('k'), 20);
+    };
+    expect((await probe(app)).result).toBe('healthy');
+  });
+
   it('follows no redirect', async () => {
     const [app, other] = [await startApp(), await startApp()];
     app.handle = (_, response) => response.writeHead(302, { location: `http://127.0.0.1:${other.port}/` }).end();

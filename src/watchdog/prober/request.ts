@@ -1,7 +1,8 @@
-import { Agent, request } from 'node:http';
+import { connect, type Socket } from 'node:net';
 import type { Endpoint } from '../../api/endpoint.ts';
 import { errorCode } from '../../runtime/errors.ts';
 import { MAX_TIMER_MS } from '../../runtime/time.ts';
+import { MAX_ANSWER_BYTES, readAnswer, type Reading } from './answer.ts';
 
 /** `void` is no finding about the pod: the prober itself was stalled or out of resources. */
 export interface Outcome {
@@ -10,67 +11,71 @@ export interface Outcome {
   detail: string;
 }
 
-const MAX_BODY_BYTES = 64 * 1024;
 /** A deadline noticed this late was missed by the prober, frozen or starved, and perhaps not by the pod. */
 const STALL_MS = 1000;
 const OWN_FAULTS = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS', 'EADDRNOTAVAIL', 'EAFNOSUPPORT']);
-const FAULTS: Record<string, string> = { ECONNREFUSED: 'connection refused', ECONNRESET: 'connection reset' };
+const RESET = 'connection reset';
+const FAULTS: Record<string, string> = { ECONNREFUSED: 'connection refused', ECONNRESET: RESET, EPIPE: RESET };
 
-function outcomeOfStatus(status: number): Outcome {
-  if (status >= 200 && status < 300) return { result: 'healthy', detail: 'healthy' };
-  const note = status >= 300 && status < 400 ? '; redirects are not followed' : '';
-  return { result: 'failed', detail: `HTTP ${status}${note}` };
+function outcomeOfReading(reading: Reading): Outcome {
+  if (reading === 'unfinished') return { result: 'failed', detail: RESET };
+  if (reading === 'malformed') return { result: 'failed', detail: 'the answer is not HTTP' };
+  if (reading >= 200 && reading < 300) return { result: 'healthy', detail: 'healthy' };
+  const note = reading >= 300 && reading < 400 ? '; redirects are not followed' : '';
+  return { result: 'failed', detail: `HTTP ${reading}${note}` };
 }
 
 function outcomeOfError(error: unknown): Outcome {
   const code = errorCode(error) ?? 'request failed';
   if (OWN_FAULTS.has(code)) return { result: 'void', detail: code };
-  return { result: 'failed', detail: FAULTS[code] ?? (code.startsWith('HPE_') ? 'the answer is not HTTP' : code) };
+  return { result: 'failed', detail: FAULTS[code] ?? code };
+}
+
+function requestFor(host: string, { port, path }: Endpoint): string {
+  const authority = `${host.includes(':') ? `[${host}]` : host}:${port}`;
+  return `GET ${path} HTTP/1.1\r\nHost: ${authority}\r\nUser-Agent: autocrane-watchdogprober\r\nConnection: close\r\n\r\n`;
 }
 
 /** Makes each probe on a new connection, as the kubelet does: an old one may outlive a listener that is stuck. */
 export class ProbeClient {
-  private readonly agent = new Agent();
+  private readonly sockets = new Set<Socket>();
+  /** All sockets read into it, one at a time. */
+  private readonly buffer = Buffer.alloc(MAX_ANSWER_BYTES);
 
   constructor(private readonly timeoutMs: number) {}
 
   /** Never rejects. */
-  get(host: string, { port, path }: Endpoint): Promise<Outcome> {
-    const { agent, timeoutMs } = this;
+  get(host: string, endpoint: Endpoint): Promise<Outcome> {
+    const { sockets, buffer, timeoutMs } = this;
     return new Promise((resolve) => {
       const deadline = performance.now() + timeoutMs;
+      let received = '';
       const finish = (outcome: Outcome): void => {
         clearTimeout(timer);
         resolve(outcome);
-        call.destroy();
+        sockets.delete(socket.destroy());
       };
       const expire = (): void => {
         if (performance.now() - deadline > STALL_MS) finish({ result: 'void', detail: 'the prober was stalled' });
         else finish({ result: 'timeout', detail: `no answer in ${timeoutMs / 1000} s` });
       };
+      const take = (size: number): boolean => {
+        received += buffer.toString('latin1', 0, size);
+        const reading = readAnswer(received, false);
+        if (reading !== 'unfinished') finish(outcomeOfReading(reading));
+        return true;
+      };
       // Timers run before I/O: the extra turn lets in an answer that has already arrived.
       const timer = setTimeout(() => setImmediate(expire), Math.min(timeoutMs, MAX_TIMER_MS));
-      const call = request({ agent, host, port, path, headers: { 'user-agent': 'autocrane-watchdogprober' } });
-      call.on('error', (error) => finish(outcomeOfError(error)));
-      call.on('upgrade', (_, socket) => {
-        socket.destroy();
-        finish(outcomeOfStatus(101));
-      });
-      call.on('response', (response) => {
-        const outcome = outcomeOfStatus(response.statusCode ?? 0);
-        let size = 0;
-        response.on('data', (chunk: Buffer) => {
-          size += chunk.length;
-          if (size > MAX_BODY_BYTES) finish(outcome);
-        });
-        response.on('end', () => finish(outcome));
-        response.on('error', (error) => finish(outcomeOfError(error)));
-      });
-      call.end();
+      const socket = connect({ host, port: endpoint.port, onread: { buffer, callback: take } });
+      sockets.add(socket);
+      socket.on('error', (error) => finish(outcomeOfError(error)));
+      socket.on('end', () => finish(outcomeOfReading(readAnswer(received, true))));
+      socket.write(requestFor(host, endpoint));
     });
   }
 
   close(): void {
-    this.agent.destroy();
+    for (const socket of this.sockets) socket.destroy();
   }
 }

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Logger } from '../../runtime/log.ts';
 import type { Counter, Metrics } from '../../runtime/metrics.ts';
@@ -13,11 +14,14 @@ export interface RunnerOptions {
 }
 
 const WARN_EVERY_MS = 60_000;
+/** Short turns of the event loop let writes and watches through when there are more probes than CPU. */
+const STARTS_PER_TURN = 32;
 
 /** Bounds the probes in flight. Those that last timed out queue apart, so that they wait only for each other. */
 export class ProbeRunner {
   private readonly client: ProbeClient;
   private readonly lanes: Record<'answering' | 'hanging', LimitFunction>;
+  private readonly starts = pLimit(STARTS_PER_TURN);
   private readonly hanging = new WeakSet<Probe>();
   private readonly results: Counter;
   private warnedAt = -Infinity;
@@ -28,14 +32,17 @@ export class ProbeRunner {
     this.lanes = { answering: pLimit(concurrency), hanging: pLimit(concurrency) };
     this.results = metrics.counter('probes_total', 'Probes made, by result.', ['result']);
     signal.addEventListener('abort', () => {
-      for (const lane of Object.values(this.lanes)) lane.clearQueue();
+      for (const queue of [...Object.values(this.lanes), this.starts]) queue.clearQueue();
       this.client.close();
     });
   }
 
   async run(host: string, probe: Probe): Promise<Outcome> {
     const lane = this.lanes[this.hanging.has(probe) ? 'hanging' : 'answering'];
-    const outcome = await lane(() => this.client.get(host, probe));
+    const outcome = await lane(async () => {
+      await this.starts(nextTurn);
+      return this.client.get(host, probe);
+    });
     if (outcome.result === 'timeout') this.hanging.add(probe);
     else if (outcome.result === 'void') this.warn(outcome.detail);
     else this.hanging.delete(probe);
