@@ -54,7 +54,7 @@ export function credentialsFromSecret({ metadata, data = {} }: Secret): Credenti
   const [username, password, bearerToken] = [line('username'), line('password'), line('bearerToken')];
   const identity = file('identity');
   // Beside an SSH key, a lone password is its passphrase, and must never travel.
-  const httpPassword = identity && !username ? undefined : password;
+  const httpPassword = (identity && !username ? undefined : password) ?? line('githubToken');
   const app = pair('githubAppID', 'githubAppPrivateKey', line);
   const certificate = pair('tls.crt', 'tls.key', file);
   const signingKey = file('signingKey');
@@ -74,7 +74,7 @@ export function credentialsFromSecret({ metadata, data = {} }: Secret): Credenti
     author: { name: line('authorName'), email: line('authorEmail') },
   };
   const { author, ...access } = credentials;
-  if (username && !password && !bearerToken && !identity && !app) throw invalid('has username but no password');
+  if (username && !httpPassword && !bearerToken && !identity && !app) throw invalid('has username but no password');
   if (!Object.values({ ...access, ...author }).some(Boolean)) {
     throw invalid('has no git credentials: give it username and password, bearerToken, or identity and known_hosts');
   }

@@ -8,7 +8,7 @@ import { type Job, landed, survey } from './survey.ts';
 
 const MAX_RACES = 8;
 
-export function commitDirectly(clones: Clones, job: Job): Promise<WriteResult> {
+export function commitDirectly(clones: Clones, job: Job, skipCi: boolean): Promise<WriteResult> {
   const { access } = job;
   let since = performance.now();
   return clones.use(access.remote.url, async (clone) => {
@@ -16,7 +16,7 @@ export function commitDirectly(clones: Clones, job: Job): Promise<WriteResult> {
       const found = await survey(clone, job, since);
       if (found.result) return found.result;
       const { name, tip } = found.base;
-      const commit = await found.commit(true);
+      const commit = await found.commit(skipCi);
       if ((await push(clone.git, access, { commit, branch: name, expected: tip })) === 'pushed') {
         clone.advance({ name, tip: commit });
         return landed(job, name, commit);

@@ -16,11 +16,13 @@ export interface Job {
   access: Access;
 }
 
-export type Survey = { base: Branch } & (
-  | { result: WriteResult }
-  /** The write is still to be made. `commit` builds it on the base. */
-  | { result?: undefined; commit: (skipCi: boolean) => Promise<string> }
-);
+/** The write is still to be made. */
+export interface Unwritten {
+  result?: undefined;
+  base: Branch;
+  /** Builds its commit on the base. */
+  commit: (skipCi: boolean) => Promise<string>;
+}
 
 export function landed({ access }: Job, branch: string, commit: string): WriteResult {
   return { state: 'landed', link: `${commit} on ${branch} of ${access.remote.url}` };
@@ -37,7 +39,7 @@ async function wasDropped(clone: Clone, { write, access }: Job, { name, tip }: B
 }
 
 /** `since` is the oldest view of the branch that will do. */
-export async function survey(clone: Clone, job: Job, since: number): Promise<Survey> {
+export async function survey(clone: Clone, job: Job, since: number): Promise<{ result: WriteResult } | Unwritten> {
   const { write, address, access } = job;
   const { file } = address;
   const base = await clone.branch(access, job.branch, since);
@@ -45,14 +47,14 @@ export async function survey(clone: Clone, job: Job, since: number): Promise<Sur
   const place = findPin(text, address);
   if (place.value !== write.value && !write.replaces.includes(place.value)) {
     const held = place.value ? `the pin ${oneLine(place.value).slice(0, 100)}` : 'no pin';
-    return { base, result: { state: 'overtaken', message: `${file} on ${base.name} now holds ${held}` } };
+    return { result: { state: 'overtaken', message: `${file} on ${base.name} now holds ${held}` } };
   }
 
   const made = await clone.lastChange(base.tip, file, writeTrailer(write));
   if (place.value === write.value) {
-    return { base, result: landed(job, base.name, made ?? (await clone.lastChange(base.tip, file)) ?? base.tip) };
+    return { result: landed(job, base.name, made ?? (await clone.lastChange(base.tip, file)) ?? base.tip) };
   }
-  if (made || (await wasDropped(clone, job, base))) return { base, result: undone(job, base) };
+  if (made || (await wasDropped(clone, job, base))) return { result: undone(job, base) };
 
   const edit = { parent: base.tip, file, mode, text: withPin(text, address, place, write.value) };
   const commit = (skipCi: boolean): Promise<string> =>
