@@ -19,24 +19,38 @@ export function binding(
   return manifest(API, metadata.namespace ? 'RoleBinding' : 'ClusterRoleBinding', metadata, { roleRef, subjects });
 }
 
+function accountOf(component: Component, namespace: string): Manifest {
+  return manifest('v1', 'ServiceAccount', { name: nameOf(component), namespace, labels: labelsOf(component) });
+}
+
+/** A role and its binding, which hold in the account's namespace or in the whole cluster. */
+function grant(account: Manifest, suffix: string, rules: Rule[], reach: Placement['scope']): Manifest[] {
+  if (rules.length === 0) return [];
+  const { namespace, labels } = account.metadata;
+  const name = account.metadata.name + suffix;
+  const isLocal = reach === 'namespace';
+  const metadata = { name, ...(isLocal && { namespace }), labels };
+  const kind = isLocal ? 'Role' : 'ClusterRole';
+  // Installs in several namespaces share a ClusterRole, but must not take each other's binding.
+  const bindingName = isLocal ? name : `${name}:${namespace}`;
+  return [
+    manifest(API, kind, metadata, { rules }),
+    binding({ ...metadata, name: bindingName }, { kind, name }, account),
+  ];
+}
+
+export function homeAccessOf(component: Component, { namespace }: Placement): Manifest[] {
+  return grant(accountOf(component, namespace), '-state', GRANTS[component].home, 'namespace');
+}
+
 /** One component's ServiceAccount, roles and bindings. */
-export function accessOf(component: Component, { namespace, scope }: Placement): Manifest[] {
-  const { served, home, global } = GRANTS[component];
-  const [name, labels] = [nameOf(component), labelsOf(component)];
-  const account = manifest('v1', 'ServiceAccount', { name, namespace, labels });
-  const grant = (roleName: string, rules: Rule[], within?: string): Manifest[] => {
-    if (rules.length === 0) return [];
-    const metadata = { name: roleName, ...(within && { namespace: within }), labels };
-    const role = manifest(API, within ? 'Role' : 'ClusterRole', metadata, { rules });
-    // Installs in several namespaces share a ClusterRole, but must not take each other's binding.
-    const bindingName = within ? roleName : `${roleName}:${namespace}`;
-    return [role, binding({ ...metadata, name: bindingName }, { kind: role.kind, name: roleName }, account)];
-  };
+export function accessOf(component: Component, placement: Placement): Manifest[] {
+  const account = accountOf(component, placement.namespace);
   return [
     account,
-    ...grant(name, served, scope === 'namespace' ? namespace : undefined),
-    ...grant(`${name}-state`, home, namespace),
-    ...grant(`${name}-reviews`, global),
+    ...grant(account, '', GRANTS[component].served, placement.scope),
+    ...homeAccessOf(component, placement),
+    ...grant(account, '-reviews', GRANTS[component].global, 'cluster'),
   ];
 }
 
