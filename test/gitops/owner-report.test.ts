@@ -277,6 +277,11 @@ describe('why a bump does not arrive', () => {
       'it reads another host',
       { spec: { source: { repoURL: 'https://mirror.example.com/platform/gitops.git' } } },
     ],
+    [
+      'ManualSync',
+      'it reads what may be an alias, and automated sync is absent',
+      { spec: { source: { repoURL: 'http://git.internal/platform/gitops.git' }, syncPolicy: undefined } },
+    ],
     [undefined, 'only an earlier commit failed', behind({ phase: 'Failed' })],
     [undefined, 'it reads the default branch', { spec: { source: { targetRevision: 'HEAD' } } }],
     [undefined, 'it names the branch in full', { spec: { source: { targetRevision: 'refs/heads/main' } } }],

@@ -138,6 +138,19 @@ it('does not lose a refresh in one that is under way', async () => {
   expect(await app.refresh()).toBe('normal');
 });
 
+it('still asks for the refresh when the API server was down at the time of the push', async () => {
+  await install(APPLICATIONS);
+  const namespace = await cluster.namespace();
+  const source = await createSource(namespace, trackedBy(namespace, namespace));
+  const app = await argoApp(namespace);
+  const { owners, writes } = await watch(namespace);
+  await cluster.restart(async () => {
+    void owners.refresh(source);
+    await expect.poll(() => writes.length).toBeGreaterThan(1);
+  });
+  await expect.poll(app.refresh).toBe('normal');
+});
+
 it('asks Flux through the GitRepository alone', async () => {
   await install(KUSTOMIZATIONS, GIT_REPOSITORIES);
   const namespace = await cluster.namespace();

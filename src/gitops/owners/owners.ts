@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type DataSource, DATASOURCES } from '../../api/datasource.ts';
 import type { OwnerReport } from '../../api/reports.ts';
-import type { KubeClient } from '../../kube/client.ts';
+import { hasStatus, type KubeClient } from '../../kube/client.ts';
 import { Informer, type Listener } from '../../kube/informer.ts';
 import { keyOf, type KubeObject, type Resource } from '../../kube/resources.ts';
 import { describeError } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
-import { sleep } from '../../runtime/time.ts';
+import { backoffMs, sleep } from '../../runtime/time.ts';
 import { type Application, APPLICATIONS, digestApplication, HYDRATE, REFRESH } from './argocd.ts';
 import { lineageOf } from './discover.ts';
 import * as flux from './flux.ts';
@@ -31,6 +31,9 @@ const USUAL_NAMESPACES = ['argocd', 'openshift-gitops', 'flux-system'];
 /** Argo CD rewrites its Applications all the time, so reports are compared at most this often. */
 const COMPARE_EVERY_MS = 100;
 const REFRESH_WAIT = { polls: 100, everyMs: 100 };
+/** The next poll may be an hour away, so a request outlasts a restart of the API server. */
+const REFRESH_ATTEMPTS = 8;
+const PASSING_FAULTS = [0, 429, 500, 502, 503, 504];
 
 /** Knows which Argo CD or Flux object manages each DataSource, and how that object is doing. */
 export class Owners {
@@ -78,17 +81,28 @@ export class Owners {
 
   /** Asks whatever reads the bump's branch to look now. It never fails: without it, the next poll brings the pin. */
   async refresh(source: DataSource): Promise<void> {
-    const { kube, log, signal } = this.options;
+    const { log, signal } = this.options;
     const route = routeOf(source.spec.bump ?? {}, lineageOf(source, this.around), this.around);
     if (route?.fit !== 'match' && route?.fit !== 'otherHost') return;
     const { namespace, name } = (route.repository ?? route.reader).metadata;
-    try {
-      if (!route.repository) return await this.refreshApplication(route.reader);
-      const annotations = { [flux.REQUESTED_AT]: new Date().toISOString() };
-      await kube.patch(flux.GIT_REPOSITORIES, { namespace, name }, { metadata: { annotations } }, { signal });
-    } catch (error) {
-      if (!signal.aborted) log.warn({ namespace, name, error: describeError(error) }, 'refresh not requested');
+    for (let attempt = 1; !signal.aborted; attempt++) {
+      try {
+        return await (route.repository
+          ? this.refreshRepository(route.repository)
+          : this.refreshApplication(route.reader));
+      } catch (error) {
+        const isFinal = attempt === REFRESH_ATTEMPTS || !hasStatus(error, ...PASSING_FAULTS);
+        if (isFinal && !signal.aborted)
+          return log.warn({ namespace, name, error: describeError(error) }, 'refresh not requested');
+        await sleep(backoffMs(attempt, 500, 30_000), signal);
+      }
     }
+  }
+
+  private async refreshRepository({ metadata: { namespace, name } }: KubeObject): Promise<void> {
+    const { kube, signal } = this.options;
+    const annotations = { [flux.REQUESTED_AT]: new Date().toISOString() };
+    await kube.patch(flux.GIT_REPOSITORIES, { namespace, name }, { metadata: { annotations } }, { signal });
   }
 
   private async refreshApplication({ metadata: { namespace, name }, isHydrated }: Owner): Promise<void> {

@@ -43,12 +43,15 @@ function obstacleOf(source: DataSource, lineage: Owner[], directory: Directory):
   const reader = route?.repository
     ? nameOf('GitRepository', route.repository)
     : route && nameOf(route.reader.kind, route.reader);
+  const astray = route && misdirection(source, route);
   const causes: [string | undefined, Problem | undefined][] = [
-    [reader, route && misdirection(source, route)],
+    [reader, route?.fit === 'otherHost' ? undefined : astray],
     [reader, route?.repository?.problem],
     ...owners.map((owner): [string, Problem | undefined] => [nameOf(owner.kind, owner), owner.problem]),
     [route && nameOf(route.reader.kind, route.reader), route && queueing(route)],
     ['This DataSource', lineage[0]?.kind === 'Kustomization' ? optOut(source) : undefined],
+    // Another host may be a mirror or an alias, so any surer cause comes first.
+    [reader, astray],
   ];
   const [subject, cause] = causes.find(([, problem]) => problem) ?? [];
   return cause && { reason: cause.reason, message: `${subject} ${cause.problem}` };
