@@ -1,5 +1,6 @@
 # On a first sync PreSync runs before the app's own resources exist, so these are hooks too, one wave before the Job.
-# They must outlive their own wave: do not give them the HookSucceeded delete policy.
+# Keep their delete policy. HookSucceeded could remove them before the Job runs. With the default, BeforeHookCreation, a
+# retry starts by only deleting; Argo CD then keeps the results of the failed attempt, and fails again without a run.
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -7,6 +8,7 @@ metadata:
   annotations:
     argocd.argoproj.io/hook: PreSync
     argocd.argoproj.io/sync-wave: "-1"
+    argocd.argoproj.io/hook-delete-policy: HookFailed
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -15,6 +17,7 @@ metadata:
   annotations:
     argocd.argoproj.io/hook: PreSync
     argocd.argoproj.io/sync-wave: "-1"
+    argocd.argoproj.io/hook-delete-policy: HookFailed
 rules:
   - apiGroups: [autocrane.io]
     resources: [datasources]
@@ -31,6 +34,7 @@ metadata:
   annotations:
     argocd.argoproj.io/hook: PreSync
     argocd.argoproj.io/sync-wave: "-1"
+    argocd.argoproj.io/hook-delete-policy: HookFailed
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role

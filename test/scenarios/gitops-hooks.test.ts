@@ -152,7 +152,11 @@ it.each(['presync', 'postsync'])("the %s Job outlasts its hook's timeout", (phas
 });
 
 it("PreSync's rights arrive before its Job on a first sync, and stay", () => {
-  const annotations = { 'argocd.argoproj.io/hook': 'PreSync', 'argocd.argoproj.io/sync-wave': '-1' };
+  const annotations = {
+    'argocd.argoproj.io/hook': 'PreSync',
+    'argocd.argoproj.io/sync-wave': '-1',
+    'argocd.argoproj.io/hook-delete-policy': 'HookFailed',
+  };
   expect(manifests('presync/rbac.yaml').map(({ metadata }) => metadata.annotations)).toEqual(
     Array(3).fill(annotations),
   );
