@@ -1,19 +1,9 @@
-import { readFileSync } from 'node:fs';
-import { load } from 'js-yaml';
 import { describe, expect, it } from 'vitest';
 import { isPaused, STEERING } from '../../src/api/datasource.ts';
-import { runLua } from './lua.ts';
+import { act, healthOf, offered, runLua } from './lua.ts';
 import { AT, dataSource, merged, NEXT, STATES } from './objects.ts';
 
-const { data } = load(readFileSync(new URL('../../hooks/argocd/argocd-cm.yaml', import.meta.url), 'utf8'));
-const actions = load(data['resource.customizations.actions.autocrane.io_DataSource']);
-
-const health = (change) => runLua(data['resource.customizations.health.autocrane.io_DataSource'], dataSource(change));
-const act = (name, source) => runLua(actions.definitions.find((each) => each.name === name)['action.lua'], source);
-const offered = (source) =>
-  Object.entries(runLua(actions['discovery.lua'], source))
-    .flatMap(([name, { disabled }]) => (disabled ? [] : name))
-    .sort((a, b) => a.localeCompare(b));
+const health = (change) => healthOf(dataSource(change));
 
 it.each(['string.format("%d", 1)', '("a"):upper()', 'math.floor(1.5)'])(
   'the Lua VM refuses %s, as Argo CD does',

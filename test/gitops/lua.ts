@@ -1,5 +1,7 @@
 // Runs a script as Argo CD does: with `obj`, the base and table libraries, and no string or math library.
+import { readFileSync } from 'node:fs';
 import fengari from 'fengari';
+import { load } from 'js-yaml';
 
 const { lua, lauxlib, lualib, to_luastring } = fengari;
 
@@ -40,3 +42,14 @@ export function runLua(script, obj) {
   if (lauxlib.luaL_dostring(state, to_luastring(script))) throw new Error(lua.lua_tojsstring(state, -1));
   return read(state, -1);
 }
+
+const { data } = load(readFileSync(new URL('../../hooks/argocd/argocd-cm.yaml', import.meta.url), 'utf8'));
+const actions = load(data['resource.customizations.actions.autocrane.io_DataSource']);
+
+export const healthOf = (source) => runLua(data['resource.customizations.health.autocrane.io_DataSource'], source);
+export const act = (name, source) =>
+  runLua(actions.definitions.find((each) => each.name === name)['action.lua'], source);
+export const offered = (source) =>
+  Object.entries(runLua(actions['discovery.lua'], source))
+    .flatMap(([name, { disabled }]) => (disabled ? [] : name))
+    .sort((a, b) => a.localeCompare(b));

@@ -5,6 +5,7 @@ import { dump, load } from 'js-yaml';
 import { beforeAll, expect, it } from 'vitest';
 import { policyOf } from '../../../src/api/datasource.ts';
 import { parseDuration } from '../../../src/api/duration.ts';
+import { application } from '../../gitops/objects.ts';
 import { useCluster } from '../../support/cluster.ts';
 import { program } from '../programs.ts';
 import { argoCrds, fluxCrds, kustomize, needs, ROOT } from './manifests.ts';
@@ -46,6 +47,12 @@ it("examples/argocd passes a strict dry run against Argo CD's CRDs", async (cont
   needs('ARGOCD_CRDS', "the dry run of the Argo CD example's Application", context);
   await cluster.apply(argoCrds());
   expect(dryRun(kustomize('examples/argocd'))).toMatchObject(ACCEPTED);
+});
+
+it("the Application that other tests use has the shape that Argo CD's CRD allows", async (context) => {
+  needs('ARGOCD_CRDS', "the check of the tests' Application against Argo CD's CRD", context);
+  await cluster.apply(argoCrds());
+  expect(dryRun([application({ metadata: { creationTimestamp: undefined } })])).toMatchObject(ACCEPTED);
 });
 
 it('the dry run refuses a misspelt field and a pod that may run as root', () => {
