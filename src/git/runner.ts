@@ -23,7 +23,7 @@ export interface GitOptions {
   /** The SSH key for `-S`. */
   signing?: Credentials['signing'];
   /** Called right before each start of git, retries included. It throws to prevent that. */
-  guard?: () => void;
+  beforeStart?: () => void;
 }
 
 export interface RunOptions extends GitOptions {
@@ -124,10 +124,10 @@ export class Git {
   }
 
   private launch(args: string[], options: GitOptions, defaultTimeoutMs: number): Running {
-    const { remote, signal, timeoutMs = defaultTimeoutMs, config, env = {}, signing, guard } = options;
+    const { remote, signal, timeoutMs = defaultTimeoutMs, config, env = {}, signing, beforeStart } = options;
     const provisions: Provision[] = [isolation(this.dir), ...(remote?.provisions ?? []), { config, env: () => env }];
     if (signing) provisions.push(...signer(signing));
-    guard?.();
+    beforeStart?.();
     return launch({ argv: ['git', ...args], title: `git ${args[0]}`, ...combine(provisions), timeoutMs, signal });
   }
 }

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { hasFault } from '../../git/errors.ts';
 import { checkRef } from '../../git/names.ts';
 import type { Remote } from '../../git/remote.ts';
-import type { Git, GitOptions } from '../../git/runner.ts';
+import type { Git } from '../../git/runner.ts';
 import { Refusal } from './refusal.ts';
 
 /** How far back a new clone can tell that a write was already made. */
@@ -11,8 +11,11 @@ const DEPTH = 500;
 const MAX_FILE_BYTES = 4 * 1024 * 1024;
 
 /** One caller's way to the server. */
-export interface Access extends GitOptions {
+export interface Access {
   remote: Remote;
+  signal: AbortSignal;
+  /** Throws when this process may no longer write. */
+  guard: () => void;
 }
 
 export interface Branch {

@@ -60,7 +60,7 @@ export class GitHub {
     try {
       return await whileTokenSpreads(tokenIssuedAt, signal, () =>
         withOctokit(repository, credentials, signal, (octokit) => {
-          if (method !== 'GET') guard?.();
+          if (method !== 'GET') guard();
           return octokit.request(route, { ...options });
         }),
       );

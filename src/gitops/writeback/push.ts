@@ -46,6 +46,6 @@ function readPush(branch: string, { exitCode, stdout, stderr }: GitResult, secre
 export async function push(git: Git, access: Access, { commit, branch, expected }: Push): Promise<'pushed' | 'raced'> {
   const ref = `refs/heads/${branch}`;
   const args = ['push', '--porcelain', `--force-with-lease=${ref}:${expected}`, '--', access.remote.url];
-  const result = await git.run([...args, `${commit}:${ref}`], { ...access, okCodes: [1] });
+  const result = await git.run([...args, `${commit}:${ref}`], { ...access, beforeStart: access.guard, okCodes: [1] });
   return readPush(branch, result, access.remote.secrets);
 }
