@@ -120,7 +120,9 @@ async function perform(world: World, cargo: Cargo, screen: Screen, options: Demo
   const curtain = new AbortController();
   const relay = ({ type, reason, message }: Notice): void => {
     if (ROUTINE.includes(reason)) return;
-    screen.tell([toned(type === 'Warning' ? 'bad' : 'bold', reason), ': ', numbered(message, witness)]);
+    // A promotion repeats the evidence that its first step has just given.
+    const news = reason === 'Promoted' ? message.replace(/: .*/s, '') : message;
+    screen.tell([toned(type === 'Warning' ? 'bad' : 'bold', reason), ': ', numbered(news, witness)]);
   };
   const witness = new Witness(world, app, curtain.signal, relay);
   const showing = screen.follow(momentReader(app, witness), curtain.signal);

@@ -36,8 +36,11 @@ export class Story {
     const { app, cargo, witness, screen } = this.stage;
     const first = await app.versionAt(await app.data.head());
     witness.name(first);
-    screen.tell(['The GitOps repo pins ', this.tag(first), `, ${cargo.first}. Starting pods, each with a sidecar.`]);
+    screen.tell(['The GitOps repo pins ', this.tag(first), `, ${cargo.first}.`]);
     await app.deploy();
+    screen.tell(
+      `${app.pods.length} pods start, each with a sidecar. The ${app.canaries.length} canaries also run watchdoghealthz.`,
+    );
     await this.untilSettled(first);
     await this.checkFiles(first);
     await this.pause();
@@ -72,6 +75,7 @@ export class Story {
   async shipBad(good: Version): Promise<void> {
     const { app, witness, screen } = this.stage;
     const before = await app.gitops.head();
+    witness.alarm = undefined;
     const bad = await app.commit({ [POISON]: 'cannot load data' }, { message: 'Break the app' });
     witness.name(bad);
     screen.tell([this.tag(bad), ` is committed. It adds a file, ${POISON}, that makes the app fail its watchdog.`]);

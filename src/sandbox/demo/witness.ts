@@ -25,7 +25,7 @@ export interface Alarm {
 /** Watches the app's pods and DataSource, and remembers what no later look could show. */
 export class Witness {
   readonly versions: NumberedVersion[] = [];
-  /** The first watchdog error on any pod. */
+  /** The first watchdog error on any pod, since this was last cleared. */
   alarm?: Alarm;
   private readonly sources: Informer<DataSource>;
   private readonly reached = new Map<string, Set<string>>();
