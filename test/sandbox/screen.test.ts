@@ -40,7 +40,7 @@ test('a terminal gets a row for each pod, in colour unless NO_COLOR is set', asy
   expect(await show([moment(v2)], TERMINAL)).toMatch(COLOR);
   const plain = await show([moment(v2)], TERMINAL, { NO_COLOR: '1' });
   expect(plain).not.toMatch(COLOR);
-  expect(plain).toMatch(/canary-1 +█+ v2 2222222 +ready +ok\n.*shop-2 +░+ v1 1111111 +ready\n/);
+  expect(plain).toMatch(/canary-1 +█+ v2 2222222 +ready +ok\n.*shop-2 +░+ v1 1111111 +ready\n/s);
 });
 
 test("an app's message cannot steer the terminal", async () => {

@@ -15,6 +15,9 @@ import type { Witness } from './witness.ts';
 /** The demo's app fails its watchdog while its data holds this file. */
 export const POISON = 'BREAK_THE_APP';
 
+/** The datarepo retries a source that it cannot read for ever. The demo does not. */
+const OUTAGE_MS = 60_000;
+
 export interface Stage {
   app: App;
   cargo: Cargo;
@@ -148,7 +151,9 @@ export class Story {
     const refusal = (): string | undefined => {
       const available = witness.source && conditionOf(witness.source, 'SourceAvailable');
       const rejection = witness.status.rejected?.find(({ hash }) => hash === version.hash);
-      return rejection?.reason ?? (available?.reason === 'NotFound' ? available.message : undefined);
+      const isLasting =
+        available?.status === 'False' && Date.now() - Date.parse(available.lastTransitionTime) > OUTAGE_MS;
+      return rejection?.reason ?? (available?.reason === 'NotFound' || isLasting ? available?.message : undefined);
     };
     await this.until(what, () => isDone() || refusal());
     if (!isDone()) throw new UserError(`${version.commit.slice(0, 7)} cannot be shipped: ${refusal()}`);

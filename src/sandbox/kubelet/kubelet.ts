@@ -39,7 +39,7 @@ export class Kubelet {
   private readonly stopping = new AbortController();
   /** The latest run of each pod name. It stays after the pod has gone, for its logs. */
   private readonly runs = new Map<string, PodRun>();
-  private readonly removals = new Map<PodRun, Promise<void>>();
+  private readonly removals = new Set<Promise<void>>();
   private addresses = 0;
 
   private constructor(
@@ -90,7 +90,7 @@ export class Kubelet {
   async stop(): Promise<void> {
     this.stopping.abort();
     for (const run of this.runs.values()) this.remove(run);
-    await Promise.all(this.removals.values());
+    await Promise.all(this.removals);
   }
 
   private handle(pod: FullPod | undefined, previous: FullPod | undefined): void {
@@ -107,7 +107,7 @@ export class Kubelet {
   }
 
   private remove(run: PodRun): void {
-    if (!this.removals.has(run)) this.removals.set(run, run.remove());
+    this.removals.add(run.remove());
   }
 
   private nextAddress(): string {

@@ -43,6 +43,7 @@ export class PodRun {
   private phase = 'Pending';
   private isStale = false;
   private reporting?: Promise<void>;
+  private removal?: Promise<void>;
 
   constructor(
     private readonly host: Host,
@@ -85,7 +86,11 @@ export class PodRun {
   }
 
   /** Kills its containers and removes its files. Their logs stay. */
-  async remove(): Promise<void> {
+  remove(): Promise<void> {
+    return (this.removal ??= this.destroy());
+  }
+
+  private async destroy(): Promise<void> {
     this.ending.abort();
     await Promise.all(this.containers.map((container) => container.kill()));
     await this.lifetime;
