@@ -44,11 +44,13 @@ export function healthySince({ baseline, applied, readyChangedAt, restartedAt = 
 }
 
 /** The same signs as `faultOf`, for a pod outside the trial, which has no baseline but only times to go by. */
-export function isFailingSince(pod: PodState, since: number): boolean {
+export function isFailingSince(pod: PodState, since: number, now: number): boolean {
   const start = Math.floor(since / 1000) * 1000;
+  // An outage reaches pods at slightly different times, but a blip of readiness excuses nothing.
+  const staysUnready = !pod.ready && now - pod.readyChangedAt >= UNREADY_LIMIT_MS / 2;
   return (
     pod.errors.some(({ at = 0 }) => at >= start) ||
     (pod.restartedAt ?? 0) >= start ||
-    (!pod.ready && pod.readyChangedAt >= start && pod.createdAt < start)
+    (staysUnready && pod.readyChangedAt >= start && pod.createdAt < start)
   );
 }

@@ -4,16 +4,15 @@ import { isTrialOfPin, membersOf, tolerance } from './cohort.ts';
 import { endInconclusive, fail } from './endings.ts';
 import { faultOf, isFailingSince } from './health.ts';
 import { backOff, forgive, record, rejectionOf } from './ledger.ts';
-import type { PodState } from './pods.ts';
 import { type Context, iso, type Rule } from './snapshot.ts';
 
 /** Two rounds of probes at the default interval. */
 const SECOND_LOOK_MS = 10_000;
 
 /** Set when the pods that never joined the trial fail at least at this rate: then the data is not the cause. */
-function sharedOutage(pods: PodState[], trial: string, since: string, rate: number): string | undefined {
+function sharedOutage({ pods, now }: Context, trial: string, since: string, rate: number): string | undefined {
   const others = pods.filter(({ active, baseline }) => active && baseline?.trial !== trial);
-  const failing = others.filter((pod) => isFailingSince(pod, Date.parse(since))).length;
+  const failing = others.filter((pod) => isFailingSince(pod, Date.parse(since), now)).length;
   if (failing === 0 || failing / others.length < rate) return undefined;
   return `${failing} of ${others.length} pods on the known good version fail too`;
 }
@@ -35,7 +34,7 @@ export const judgeTrial: Rule = (status, context) => {
     // A refusal in validation is about the content, whatever else is going on.
     const isRefused = faults.filter(({ pod }) => pod.applied?.hash !== target.hash).length > allowed;
     const rate = faults.length / Math.max(exposed, faults.length);
-    const outage = !isRefused && sharedOutage(pods, trial.id, trial.startedAt, rate);
+    const outage = !isRefused && sharedOutage(context, trial.id, trial.startedAt, rate);
     if (outage) return endInconclusive(status, context, `${why}, but ${outage}`);
     const secondLook = { trial: trial.id, hash: target.hash, since: trial.startedAt, until: iso(now + SECOND_LOOK_MS) };
     const isLiftable = !isRefused && !isTrialOfPin(status);
@@ -54,7 +53,7 @@ export const lookAgain: Rule = (status, context) => {
   if (!look) return status;
   if (context.now >= Date.parse(look.until)) return { ...status, secondLook: undefined };
   const rejection = rejectionOf(status, look);
-  const outage = look.rate !== undefined && sharedOutage(context.pods, look.trial, look.since, look.rate);
+  const outage = look.rate !== undefined && sharedOutage(context, look.trial, look.since, look.rate);
   if (!rejection || !outage) return status;
   const why = `${rejection.reason}, but ${outage}`;
   const lifted = backOff(forgive(status, look.hash), look.hash, why, context);

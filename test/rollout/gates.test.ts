@@ -185,6 +185,18 @@ describe('a trial is inconclusive', () => {
     expect(rig.wait(4 * SECOND).raise(rig.pods).rejected).toEqual([]);
   });
 
+  test('when the whole fleet stays unready', () => {
+    const rig = new Rig().commit('v2').wait(MINUTE);
+    for (const pod of rig.pods) setReady(pod, false, rig.now);
+    expect(rig.settle().wait(30 * SECOND).status.history[0].outcome).toBe('Inconclusive');
+  });
+
+  test('not when pods on known good are merely unready for a moment', () => {
+    const rig = new Rig().commit('v2').wait(MINUTE);
+    for (const pod of rig.on('v1')) setReady(pod, false, rig.now);
+    expect(rig.raise(rig.on('v2')).rejected).toEqual(['v2 Failed']);
+  });
+
   test('not when pods on known good fail less often', () => {
     const rig = new Rig().commit('v2').wait(MINUTE);
     expect(rig.raise(rig.pods.slice(0, 3)).rejected).toEqual(['v2 Failed']);
