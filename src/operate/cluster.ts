@@ -6,6 +6,7 @@ import { kubeSettings } from '../kube/connection.ts';
 import { keyOf } from '../kube/resources.ts';
 import { UserError } from '../runtime/errors.ts';
 import { boolean, type Settings, text, type Values } from '../runtime/settings.ts';
+import { INTERRUPTED } from './interrupt.ts';
 import { printable, some } from './output/text.ts';
 import { closest } from './suggest.ts';
 
@@ -25,8 +26,22 @@ export interface Cluster {
   signal: AbortSignal;
 }
 
-/** As a shell reports a command that Ctrl-C ended. */
-export const INTERRUPTED = 130;
+/** The server's own words name no fix. */
+export function explain(error: UserError): string {
+  const said = error.message.replace(/\.?$/, '.');
+  if (hasStatus(error, 0)) return `${said} Check the network, --context and --kubeconfig.`;
+  if (hasStatus(error, 401)) return 'The Kubernetes API refused your credentials. Log in again, or check --context.';
+  if (hasStatus(error, 403)) return `${said} The ClusterRole autocrane-view lets you look, and autocrane-edit steer.`;
+  return error.message;
+}
+
+/** Resolves to nothing when the caller may not do it. */
+export function unlessForbidden<T>(request: Promise<T>): Promise<T | undefined> {
+  return request.catch((error: unknown) => {
+    if (!hasStatus(error, 403)) throw error;
+    return undefined;
+  });
+}
 
 export async function withCluster(
   { settings, signal }: { settings: Values<typeof clusterSettings> & { allNamespaces?: boolean }; signal: AbortSignal },
@@ -39,7 +54,7 @@ export async function withCluster(
   } catch (error) {
     if (signal.aborted) return INTERRUPTED;
     // Refusals quote the server and its objects.
-    throw error instanceof UserError ? new UserError(printable(error.message), error.exitCode) : error;
+    throw error instanceof UserError ? new UserError(printable(explain(error)), error.exitCode) : error;
   }
 }
 
@@ -67,16 +82,20 @@ export async function getSource(cluster: Cluster, given: string): Promise<DataSo
   }
   const source = await kube.get(DATASOURCES, { namespace, name }, { signal });
   if (source) return source;
-  const others = await listSources(cluster).catch((error: unknown) => {
-    if (hasStatus(error, 403)) return [];
-    throw error;
-  });
-  const names = others.map(({ metadata }) => metadata.name);
+  throw new UserError(`Namespace ${namespace} has no DataSource "${name}". ${await whereElse(cluster, name)}`.trim());
+}
+
+async function whereElse(cluster: Cluster, name: string): Promise<string> {
+  const names = (await unlessForbidden(listSources(cluster)))?.map(({ metadata }) => metadata.name) ?? [];
   const meant = closest(name, names);
-  const listing = names.length > 0 ? `It has ${some(names, 5)}.` : '`autocrane status -A` lists every namespace.';
-  throw new UserError(
-    `Namespace ${namespace} has no DataSource "${name}". ${meant ? `Did you mean ${meant}?` : listing}`,
+  if (meant) return `Did you mean ${meant}?`;
+  const { kube, signal } = cluster;
+  const namesakes = await unlessForbidden(
+    kube.list(DATASOURCES, { fieldSelector: `metadata.name=${name}` }, { signal }),
   );
+  if (namesakes?.length)
+    return `There is one in ${some(namesakes.map(({ metadata }) => metadata.namespace))}: pass -n.`;
+  return names.length > 0 ? `It has ${some(names, 5)}.` : 'Choose another with -n.';
 }
 
 /** `keep` cuts each pod down, or drops it, before the next page is read. */

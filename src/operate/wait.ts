@@ -5,12 +5,14 @@ import {
   labelOf,
   namesVersion,
   pinOf,
+  type Status,
   STEERING,
   type Version,
 } from '../api/datasource.ts';
 import { outcomeOfPin } from '../gitops/hooks/postsync.ts';
 import type { Verdict } from '../gitops/hooks/verdict.ts';
 import { rejectionOf } from '../rollout/ledger.ts';
+import { isObserved } from './status/summary.ts';
 
 export type Judge = (source: DataSource) => Verdict;
 
@@ -68,5 +70,27 @@ export function awaitVersion(text: string): Judge {
       return verdict('pass', `${label} was known good, and ${labelOf(knownGood)} has since followed it.`);
     }
     return verdict('fail', `${label} was passed over for a newer version.`);
+  };
+}
+
+/** The followed version that is under trial, or is next. */
+function candidateOf(status: Status): Version | undefined {
+  const { target, head, pin, knownGood, followed, resolving } = status;
+  if (resolving || !knownGood) return undefined;
+  if (target) return target.hash === pin?.hash ? undefined : target;
+  const isPinSettled = !pin || pin.hash === knownGood.hash;
+  const isNew = head && ![knownGood.hash, followed].includes(head.hash) && !rejectionOf(status, head);
+  return isPinSettled && isNew ? head : undefined;
+}
+
+/** The rollout that is under way, and without one the pin. Later candidates are never awaited. */
+export function awaitRollout(): Judge {
+  let chosen: Judge | undefined;
+  return (source) => {
+    if (!chosen && isObserved(source) && !pendingRequest(source)) {
+      const candidate = candidateOf(source.status ?? {});
+      chosen = candidate ? awaitVersion(candidate.commit) : awaitPin();
+    }
+    return (chosen ?? awaitPin())(source);
   };
 }

@@ -47,7 +47,7 @@ test('a Deployment gains the sidecar, and every line that it had stays as it was
 test.each(Object.entries(workloads))('a %s is injected once, and then validates', (_, object) => {
   const once = injectText(dump(object), GEOIP);
   expect(once.workloads).toMatchObject([{ isChanged: true }]);
-  expect(checkText(once.text)).toEqual({ dataSources: 0, workloads: 1, problems: [] });
+  expect(checkText(once.text)).toEqual({ objects: 1, dataSources: 0, workloads: 1, problems: [] });
   for (const options of [GEOIP, {}]) {
     expect(injectText(once.text, options)).toMatchObject({ text: once.text, workloads: [{ isChanged: false }] });
   }

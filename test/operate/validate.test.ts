@@ -41,7 +41,7 @@ describe('a DataSource', () => {
   );
 
   test.each(CLEAN)('with %s is clean', (_, from, to) =>
-    expect(checkText(edited(DATASOURCE, from, to))).toEqual({ dataSources: 1, workloads: 0, problems: [] }),
+    expect(checkText(edited(DATASOURCE, from, to))).toEqual({ objects: 1, dataSources: 1, workloads: 0, problems: [] }),
   );
 
   test('never has a password from its URL repeated', () => {
@@ -84,7 +84,7 @@ kind: Pod
 
 describe('a pod', () => {
   test('that is well formed is clean', () =>
-    expect(checkText(POD)).toEqual({ dataSources: 0, workloads: 1, problems: [] }));
+    expect(checkText(POD)).toEqual({ objects: 1, dataSources: 0, workloads: 1, problems: [] }));
 
   test.each<[string, string | RegExp, string, string, string]>([
     ['a misspelt prefix', 'probe.autocrane', 'probes.autocrane', '5 error', 'Did you mean probe.autocrane.io/app?'],
@@ -250,6 +250,8 @@ describe('a file', () => {
     ],
     ['a key given twice', DATASOURCE + DATASOURCE, '29 The key apiVersion is given twice. Remove one, or put ---'],
     ['a Helm expression', edited(DATASOURCE, "'3f9c2ab'", '{{ .Values.pin }}'), '12 This looks like a template'],
+    ['a Markdown fence', `\`\`\`yaml\n${DATASOURCE}\`\`\`\n`, 'Markdown code fence'],
+    ['a no-break space', edited(DATASOURCE, 'kind: ', 'kind:\u00a0'), 'no-break'],
     ['a merge conflict', edited(DATASOURCE, '  version', '<<<<<<< HEAD\n  version'), 'merge conflict markers'],
     [
       'an alias with no anchor',
@@ -328,7 +330,14 @@ test('a folder is searched, less hidden folders, patches, Helm templates and the
     'tsconfig.json': '{ // not JSON\n',
   });
   const skipped = [join(dir, 'chart/templates/source.yaml'), join(dir, 'prod/hold.yaml')];
-  expect(await checkPaths([dir])).toEqual({ files: 5, dataSources: 1, workloads: 1, skipped, problems: [] });
+  expect(await checkPaths([dir])).toEqual({
+    files: 5,
+    objects: 2,
+    dataSources: 1,
+    workloads: 1,
+    skipped,
+    problems: [],
+  });
 });
 
 describe('the command', () => {
@@ -353,6 +362,10 @@ Checked 1 DataSource and 1 workload in 3 files: 2 errors, 0 warnings.
       1,
       [{ file: '<stdin>', line: 25, severity: 'warning' }],
     ]);
+  });
+
+  test('passes objects that have nothing to do with AutoCrane', async () => {
+    expect((await runCommand(['validate', '-'], {}, { input: 'apiVersion: v1\nkind: Service' })).code).toBe(0);
   });
 
   test('fails on empty input, as from a renderer that failed, unless that is allowed', async () => {

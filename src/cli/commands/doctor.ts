@@ -10,7 +10,8 @@ const { fallback: _inCluster, ...dataRepoUrl } = dataRepoClientSettings.dataRepo
 
 export default defineCommand({
   details: [
-    "It checks the install, and the namespace's DataSources and pods. It changes nothing, and needs only the API server.",
+    "It checks the install, and the namespace's DataSources and pods: without -n and with none there, every namespace's.",
+    'It changes nothing, and needs only the API server.',
     'Exit code: 0 no check failed; 1 one did; 2 wrong usage.',
   ].join('\n'),
   settings: {

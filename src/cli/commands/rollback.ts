@@ -5,8 +5,10 @@ import { defineCommand } from '../command.ts';
 
 export default defineCommand({
   arguments: '<name> [version]',
-  details:
-    'Without a version: the known good version when the pin is under trial or rejected, and otherwise\nthe known good version before the current one. To stop a canary, name the known good version.',
+  details: [
+    'Without a version: the known good version while another is under trial or pinned, and otherwise the known good',
+    'version before the current one. The pin moves by spec.bump.mode, and the pods skip all bakes.',
+  ].join('\n'),
   settings: requestSettings,
   run({ settings, args: [name = '', version], signal }) {
     const token = newToken();

@@ -11,11 +11,17 @@ export interface Check {
 
 export type Result = Omit<Check, 'area'>;
 
-export const INSTALL_FIX = 'Install AutoCrane: `autocrane yaml | kubectl apply -f -`.';
+export const INSTALL_FIX = 'Apply the install: `kubectl apply -k deploy/kustomize`.';
 
 export const ok = (message: string): Result => ({ state: 'ok', message });
 export const warned = (message: string, fix?: string): Result => ({ state: 'warning', message, fix });
 export const failed = (message: string, fix?: string): Result => ({ state: 'failed', message, fix });
+
+function inBrief(refusal: string): string {
+  const [, verb, resource] = /cannot (\w+) resource "([^"]+)"/.exec(refusal) ?? [];
+  const namespace = /in the namespace "([^"]+)"/.exec(refusal)?.[1];
+  return verb ? `you may not ${verb} ${resource}${namespace ? ` in ${namespace}` : ''}.` : refusal;
+}
 
 /** Someone who may see only their own namespace still gets every other check. */
 export async function inArea(area: string, run: () => Promise<Result[]> | Result[]): Promise<Check[]> {
@@ -23,7 +29,7 @@ export async function inArea(area: string, run: () => Promise<Result[]> | Result
     return (await run()).map((result) => ({ area, ...result }));
   } catch (error) {
     if (!hasStatus(error, 403)) throw error;
-    return [{ area, state: 'unknown', message: `Not checked: ${error.message.replace(/^.*? is forbidden: /, '')}` }];
+    return [{ area, state: 'unknown', message: `Not checked: ${inBrief(error.message)}` }];
   }
 }
 

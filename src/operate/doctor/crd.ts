@@ -2,9 +2,9 @@ import { dataSourceCrd, dataSourceSchema, type OpenApiSchema } from '../../api/c
 import { DATASOURCES } from '../../api/datasource.ts';
 import { hasStatus } from '../../kube/client.ts';
 import type { Resource } from '../../kube/resources.ts';
-import type { Cluster } from '../cluster.ts';
+import { type Cluster, unlessForbidden } from '../cluster.ts';
 import { some } from '../output/text.ts';
-import { failed, INSTALL_FIX, ok, type Result, warned } from './check.ts';
+import { ok, type Result, warned } from './check.ts';
 
 interface Crd {
   spec: { versions: { name: string; served: boolean; schema?: { openAPIV3Schema: OpenApiSchema } }[] };
@@ -37,12 +37,9 @@ export async function isCrdServed({ kube, signal }: Cluster): Promise<boolean> {
   }
 }
 
-export async function checkCrd({ kube, signal }: Cluster, isServed: boolean): Promise<Result[]> {
+export async function checkCrd({ kube, signal }: Cluster): Promise<Result[]> {
   const { apiVersion } = DATASOURCES;
-  if (!isServed) return [failed(`The cluster does not serve DataSources in ${apiVersion}.`, INSTALL_FIX)];
-  const crd = await kube.get(CRDS, dataSourceCrd().metadata, { signal }).catch((error: unknown) => {
-    if (!hasStatus(error, 403)) throw error;
-  });
+  const crd = await unlessForbidden(kube.get(CRDS, dataSourceCrd().metadata, { signal }));
   const schema = crd?.spec.versions.find(({ name }) => apiVersion.endsWith(`/${name}`))?.schema?.openAPIV3Schema;
   if (!schema) return [ok(`DataSources are served in ${apiVersion}.`)];
   const missing = missingFields(dataSourceSchema(), schema);

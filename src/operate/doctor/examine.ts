@@ -1,6 +1,7 @@
 // Runs every check, in the order in which one fault causes the next.
-import { type Cluster, listPods, listSources, scopeOf } from '../cluster.ts';
-import { type Check, inArea } from './check.ts';
+import type { DataSource } from '../../api/datasource.ts';
+import { type Cluster, listPods, listSources, unlessForbidden } from '../cluster.ts';
+import { type Check, failed, inArea, INSTALL_FIX } from './check.ts';
 import { checkCrd, isCrdServed } from './crd.ts';
 import { checkDataRepo, type DataRepoAddress, pingDataRepo } from './datarepo.ts';
 import { checkLeader, checkProber, checkReplicas, componentPods, findInstall } from './install.ts';
@@ -9,25 +10,39 @@ import { checkAdmission, checkComponentRights, checkWorkloadRights } from './rba
 import { checkGit, checkSources } from './sources.ts';
 
 export interface ExamineOptions extends Partial<DataRepoAddress> {
+  namespace?: string;
   installNamespace?: string;
 }
 
-export async function examine(
-  cluster: Cluster,
-  { installNamespace, dataRepoUrl, dataRepoCa }: ExamineOptions,
-): Promise<Check[]> {
-  const isServed = await isCrdServed(cluster);
+/** Without -n, a namespace that has no DataSource is seldom the one that was meant. */
+async function scopeFor(cluster: Cluster, isChosen: boolean): Promise<{ cluster: Cluster; sources: DataSource[] }> {
   // Without these there is nothing to judge, so a refusal here is the command's answer.
-  const sources = isServed ? await listSources(cluster) : [];
-  const { home, others } = await findInstall(cluster, installNamespace);
+  const sources = await listSources(cluster);
+  if (isChosen || sources.length > 0) return { cluster, sources };
+  const everywhere = { ...cluster, namespace: undefined };
+  const all = await unlessForbidden(listSources(everywhere));
+  return all ? { cluster: everywhere, sources: all } : { cluster, sources };
+}
+
+export async function examine(
+  asked: Cluster,
+  { namespace, installNamespace, dataRepoUrl, dataRepoCa }: ExamineOptions,
+): Promise<Check[]> {
+  if (!(await isCrdServed(asked))) {
+    return [
+      { area: 'CRD', ...failed('This cluster has no DataSource CRD, so AutoCrane is not installed.', INSTALL_FIX) },
+    ];
+  }
+  const { cluster, sources } = await scopeFor(asked, namespace !== undefined);
+  const { home, others } = await findInstall(asked, installNamespace);
   const namespaces = cluster.namespace
     ? [cluster.namespace]
     : [...new Set(sources.map(({ metadata }) => metadata.namespace))];
-  const served = namespaces.filter((namespace) => !others.includes(namespace));
+  const served = namespaces.filter((each) => !others.includes(each));
   const pods = listPods(cluster, (pod) => (isOurs(pod) ? (pod as WholePod) : []));
 
   const checks = await Promise.all([
-    inArea('CRD', () => checkCrd(cluster, isServed)),
+    inArea('CRD', () => checkCrd(cluster)),
     inArea('orchestrate', async () => checkReplicas(await componentPods(cluster, home, 'orchestrate'), home)),
     inArea('orchestrate', () => checkLeader(cluster, home)),
     inArea('datarepo', () => checkDataRepo(cluster, home, sources, dataRepoUrl !== undefined)),
@@ -36,7 +51,7 @@ export async function examine(
     inArea('RBAC', () => checkComponentRights(cluster, home, served)),
     inArea('RBAC', async () => checkWorkloadRights(cluster, await pods)),
     inArea('RBAC', () => checkAdmission(cluster)),
-    inArea('sources', () => (isServed ? checkSources(sources, scopeOf(cluster)) : [])),
+    inArea('sources', () => checkSources(sources, cluster.namespace)),
     inArea('git', () => checkGit(sources)),
     inArea('pods', async () => checkPods(await pods, sources, home)),
   ]);

@@ -1,10 +1,9 @@
 // Where AutoCrane runs, and whether its components are up. All is read through the API server, so a laptop will do.
 import { type Pod, PODS, readiness, statusesOf } from '../../api/pod.ts';
 import { type Component, DEFAULT_NAMESPACE, labelsOf, nameOf } from '../../install/manifest.ts';
-import { hasStatus } from '../../kube/client.ts';
 import { type Lease, LEASES } from '../../kube/lease.ts';
 import { sleep } from '../../runtime/time.ts';
-import type { Cluster } from '../cluster.ts';
+import { type Cluster, unlessForbidden } from '../cluster.ts';
 import { count } from '../output/text.ts';
 import { failed, INSTALL_FIX, ok, type Result, warned } from './check.ts';
 import type { WholePod } from './pods.ts';
@@ -31,19 +30,10 @@ export async function componentPods(
 /** The namespaces with an orchestrator, as far as the caller may look. */
 async function installsIn(cluster: Cluster, namespace: string | undefined): Promise<string[] | undefined> {
   const { kube, signal } = cluster;
-  try {
-    const pods = await componentPods(cluster, namespace, 'orchestrate');
-    const leases = await kube
-      .list(LEASES, { namespace, fieldSelector: `metadata.name=${LEASE_NAME}` }, { signal })
-      .catch((error: unknown) => {
-        if (!hasStatus(error, 403)) throw error;
-        return [];
-      });
-    return [...new Set([...pods, ...leases].map(({ metadata }) => metadata.namespace ?? ''))];
-  } catch (error) {
-    if (!hasStatus(error, 403)) throw error;
-    return undefined;
-  }
+  const selection = { namespace, fieldSelector: `metadata.name=${LEASE_NAME}` };
+  const pods = await unlessForbidden(componentPods(cluster, namespace, 'orchestrate'));
+  const leases = await unlessForbidden(kube.list(LEASES, selection, { signal }));
+  return pods && [...new Set([...pods, ...(leases ?? [])].map(({ metadata }) => metadata.namespace ?? ''))];
 }
 
 export interface Install {

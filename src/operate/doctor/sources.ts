@@ -27,9 +27,9 @@ function rolloutResults(source: DataSource): Result[] {
     : [];
 }
 
-export function checkSources(sources: DataSource[], scope: string): Result[] {
-  if (sources.length === 0)
-    return [warned(`There is no DataSource in ${scope}.`, 'Choose a namespace with -n, or all with -A.')];
+export function checkSources(sources: DataSource[], namespace: string | undefined): Result[] {
+  const scope = namespace ? `namespace ${namespace}` : 'the cluster';
+  if (sources.length === 0) return [warned(`There is no DataSource in ${scope}.`)];
   const results = sources.flatMap(rolloutResults);
   return results.length > 0
     ? results

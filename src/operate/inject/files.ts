@@ -34,17 +34,22 @@ function checkMatched(workloads: Workload[], options: InjectOptions): void {
   if (container) throw new UserError(`No workload has a container named ${printable(container)}.`);
 }
 
-/** Through a rename, so that a full disk cannot leave half a manifest. */
-async function replaceFile(path: string, bytes: Buffer): Promise<void> {
-  const target = await realpath(path);
-  const staged = `${target}.${process.pid}.tmp`;
+/** All are written beside their targets first, so that a full disk or a read-only folder changes none. */
+async function replaceFiles(results: Injected[]): Promise<void> {
+  const staged = new Map<string, string>();
   try {
-    await writeFile(staged, bytes, { flag: 'wx', mode: 0o600 });
-    await chmod(staged, (await stat(target)).mode);
-    await rename(staged, target);
+    for (const { path, text, original } of results) {
+      const target = await realpath(path);
+      if (staged.has(target)) continue;
+      const draft = `${target}.${process.pid}.tmp`;
+      staged.set(target, draft);
+      await writeFile(draft, original.encode(text), { flag: 'wx', mode: 0o600 });
+      await chmod(draft, (await stat(target)).mode);
+    }
+    for (const [target, draft] of staged) await rename(draft, target);
   } catch (error) {
-    await rm(staged, { force: true });
-    throw new UserError(`Cannot write ${path}: ${describeError(error)}`);
+    await Promise.allSettled([...staged.values()].map((draft) => rm(draft)));
+    throw new UserError(`Cannot write the result: ${describeError(error)}`);
   }
 }
 
@@ -82,10 +87,8 @@ export async function injectFiles(paths: string[], options: InjectOptions, notes
   const workloads = results.flatMap((result) => result.workloads);
   checkMatched(workloads, options);
 
-  for (const { path, text, original } of results) {
-    if (!options.inPlace) process.stdout.write(original.encode(text));
-    else if (text !== original.text) await replaceFile(path, original.encode(text));
-  }
+  if (options.inPlace) await replaceFiles(results.filter(({ text, original }) => text !== original.text));
+  else for (const { text, original } of results) process.stdout.write(original.encode(text));
   notes.print(
     workloads.map(({ object, isChanged }) => ({
       text: [object, isChanged ? toned('good', ' injected') : toned('dim', ' unchanged')],

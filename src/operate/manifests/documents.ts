@@ -85,6 +85,7 @@ function hintAt(text: string, line: number): string | undefined {
   if (near.includes('{{'))
     return 'This looks like a template. Render it first, as in `helm template . | autocrane validate -`.';
   if (/^(<{7}|={7}|>{7})/m.test(text)) return 'The file has merge conflict markers. Resolve the conflict.';
+  if (/^\ufeff?\s*```/.test(text)) return 'The file starts with a Markdown code fence. Remove the ``` lines.';
   if (/^ *\t/m.test(near)) return 'Indent with spaces, not tabs.';
   if (/[\u00a0\u2000-\u200b\u3000]/.test(near))
     return 'There is a no-break or other special space here. Type a plain one.';

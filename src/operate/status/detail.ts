@@ -15,7 +15,7 @@ function section(title: string, rows: Text[][], total: number = rows.length): Li
   return rows.length === 0 ? [] : [BLANK, { text: toned('bold', title) }, ...table(rows, { indent: 2 }), ...more];
 }
 
-const aside = (text: string): Text => toned('dim', ` ${text}`);
+const aside = (text: string): Text => toned('dim', ` (${text})`);
 
 function versionRows(
   { knownGood, target, pin, head, trialStartedAt }: Summary,
@@ -28,7 +28,7 @@ function versionRows(
     [
       'Pin',
       pin
-        ? [pin.version ? labelOf(pin.version) : [pin.value, toned('warn', ' unresolved')], aside(where)]
+        ? [pin.version ? labelOf(pin.version) : [pin.value, toned('warn', ', unresolved')], aside(where)]
         : toned('dim', 'none'),
     ],
     ['Newest', head && labelOf(head)],
@@ -51,11 +51,16 @@ function gitRows({ git, follow, bump, owner, write, conditions = [] }: Summary):
     [
       'Fetch',
       available &&
-        (available.status === 'True' ? toned('good', 'ok') : [toned('bad', available.reason), ` ${available.message}`]),
+        (available.status === 'True'
+          ? toned('good', 'ok')
+          : [toned('bad', available.reason), `: ${available.message}`]),
     ],
     ['Bumps', bump.mode === 'Annotation' ? 'Annotation' : [bump.mode ?? '', aside(place)]],
     ['Synced by', owner && `${owner.kind} ${owner.namespace}/${owner.name}`],
-    ['Sync', synced && [toned('warn', synced.reason), ` ${synced.message}`]],
+    [
+      'Sync',
+      synced ? [toned('warn', synced.reason), `: ${synced.message}`] : toned('dim', 'no move of the pin is pending'),
+    ],
     ['Link', write?.link],
   ];
 }
@@ -93,7 +98,7 @@ function stepRow(step: StepSummary, index: number, now: number): Text[] {
   const amount = typeof pods === 'number' ? count(pods, 'pod') : pods;
   return [
     [mark, ` ${index + 1}`],
-    [amount, size === undefined || size === pods ? '' : aside(`(${count(size, 'pod')})`)],
+    [amount, !size || size === pods ? '' : aside(`now ${count(size, 'pod')}`)],
     `bake ${formatDuration(bakeSeconds * 1000)}`,
     state === 'Pending' && approval ? toned('dim', 'needs approval') : words,
   ];

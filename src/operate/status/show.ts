@@ -1,12 +1,11 @@
 import { type DataSource, DATASOURCES } from '../../api/datasource.ts';
 import { type Pod, PODS, slimPod } from '../../api/pod.ts';
-import { hasStatus } from '../../kube/client.ts';
 import { Informer } from '../../kube/informer.ts';
 import { keyOf } from '../../kube/resources.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { createLogger } from '../../runtime/log.ts';
 import { sleep } from '../../runtime/time.ts';
-import { type Cluster, getSource, listPods, listSources, scopeOf } from '../cluster.ts';
+import { type Cluster, getSource, listPods, listSources, scopeOf, unlessForbidden } from '../cluster.ts';
 import { Terminal } from '../output/terminal.ts';
 import { BLANK, type Line, toned } from '../output/text.ts';
 import { detailLines } from './detail.ts';
@@ -29,11 +28,7 @@ async function load(
   const sources = name === undefined ? await listSources(cluster) : [await getSource(cluster, name)];
   const pods = new Map<string, Pod[] | undefined>();
   for (const namespace of new Set(sources.map(({ metadata }) => metadata.namespace))) {
-    const listed = await listPods({ ...cluster, namespace }, slimPod).catch((error: unknown) => {
-      if (!hasStatus(error, 403)) throw error;
-      return undefined;
-    });
-    pods.set(namespace, listed);
+    pods.set(namespace, await unlessForbidden(listPods({ ...cluster, namespace }, slimPod)));
   }
   return { sources, pods };
 }

@@ -16,6 +16,8 @@ import { some } from '../output/text.ts';
 export interface Plan {
   /** Null removes one. Absent when the DataSource is already as asked. */
   annotations?: Record<string, string | null>;
+  /** The annotation is there, but kubectl owns it, so Flux would remove it. */
+  takesOver?: boolean;
   /** Completes a sentence that starts with the DataSource's name. */
   done: string;
   /** Whether the orchestrator has acted on the request. Absent when there is nothing for it to answer. */
@@ -40,9 +42,15 @@ function named(source: DataSource, text: string, versions: Version[]): Version |
 }
 
 export function planPause({ metadata, spec }: DataSource): Plan {
-  if (metadata.annotations?.[STEERING.paused] === 'true') return { done: 'is already paused.' };
+  const annotations = { [STEERING.paused]: 'true' };
+  if (metadata.annotations?.[STEERING.paused] === 'true') {
+    const { managedFields = [] } = metadata as { managedFields?: { manager?: string }[] };
+    const owners = managedFields.filter((entry) => JSON.stringify(entry).includes(`"f:${STEERING.paused}"`));
+    const takesOver = owners.length > 0 && owners.every(({ manager }) => manager?.startsWith('kubectl'));
+    return { done: 'is already paused.', ...(takesOver && { annotations, takesOver }) };
+  }
   const note = spec.suspend ? ', and stays so when spec.suspend is lifted' : '';
-  return { annotations: { [STEERING.paused]: 'true' }, done: `is paused${note}. Rollbacks and new pods still work.` };
+  return { annotations, done: `is paused${note}. Rollbacks and new pods still work.` };
 }
 
 export function planResume(source: DataSource): Plan {
@@ -117,7 +125,8 @@ export function planRollback(source: DataSource, token: string, text?: string): 
   if (!knownGood) refuse(source, 'has no known good version yet, so there is nothing to go back to.');
   const versions = [knownGood, ...knownGoodHistory(status)];
   const isAhead = isPinAhead(source, knownGood);
-  const fallback = isAhead ? knownGood : previousKnownGood(status, knownGood);
+  // What is under trial is the latest change, and undoing that moves the fewest pods.
+  const fallback = isAhead || status.target ? knownGood : previousKnownGood(status, knownGood);
   const version = text === undefined ? fallback : named(source, text, versions);
   if (!version && text === undefined) refuse(source, `has no known good version before ${labelOf(knownGood)}.`);
   if (!version) {

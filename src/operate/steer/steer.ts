@@ -1,16 +1,36 @@
 import { type DataSource, DATASOURCES } from '../../api/datasource.ts';
 import { formatDuration } from '../../api/duration.ts';
 import { hasStatus } from '../../kube/client.ts';
-import { UserError } from '../../runtime/errors.ts';
+import { keyOf } from '../../kube/resources.ts';
+import { describeError, UserError } from '../../runtime/errors.ts';
 import { boolean, type Settings, type Values } from '../../runtime/settings.ts';
-import { allNamespacesSettings, type Cluster, clusterSettings, getSource, listSources, scopeOf } from '../cluster.ts';
+import {
+  allNamespacesSettings,
+  type Cluster,
+  clusterSettings,
+  explain,
+  getSource,
+  listSources,
+  scopeOf,
+} from '../cluster.ts';
 import { Terminal } from '../output/terminal.ts';
 import { toned } from '../output/text.ts';
 import { timeoutSetting, watchSource } from '../watch.ts';
 import type { Plan } from './plans.ts';
 
+const KUBECTL_DRY_RUNS = new Map([
+  ['client', true],
+  ['server', true],
+  ['none', false],
+]);
+
 const dryRunSettings = {
-  dryRun: { flag: 'dry-run', help: 'Say what would happen, and write nothing.', isSwitch: true, parse: boolean },
+  dryRun: {
+    flag: 'dry-run',
+    help: 'Say what would happen, and write nothing.',
+    isSwitch: true,
+    parse: (value: string) => KUBECTL_DRY_RUNS.get(value) ?? boolean(value),
+  },
 } satisfies Settings;
 
 /** For the commands that the orchestrator answers. */
@@ -27,13 +47,26 @@ export const holdSettings = {
   ...clusterSettings,
 } satisfies Settings;
 
-type Options = Partial<Pick<Values<typeof requestSettings>, 'dryRun' | 'timeout'>>;
+type Options = Partial<Pick<Values<typeof requestSettings>, 'dryRun' | 'timeout'>> & { allNamespaces?: boolean };
 
 const MAX_CONFLICTS = 10;
 
 /** Makes a request differ from every earlier one. */
 export function newToken(): string {
   return new Date().toISOString();
+}
+
+function write(
+  { kube, signal }: Cluster,
+  { metadata }: DataSource,
+  { annotations, takesOver }: Plan,
+): Promise<DataSource> {
+  const { name, resourceVersion } = metadata;
+  if (!takesOver) return kube.patch(DATASOURCES, metadata, { metadata: { resourceVersion, annotations } }, { signal });
+  // Only an apply gains a share in a field whose value stays the same.
+  const { apiVersion, kind } = DATASOURCES;
+  const object = { apiVersion, kind, metadata: { name, resourceVersion, annotations } };
+  return kube.patch(DATASOURCES, metadata, object, { signal, contentType: 'application/apply-patch+yaml' });
 }
 
 /** Writes only on the object that the plan was made for: a rollout may move on between the read and the write. */
@@ -54,12 +87,8 @@ async function carryOut(
         `${name} moved on while this command ran, so nothing was written. Look at \`autocrane status ${name}\`.`,
       );
     }
-    const patch = { metadata: { resourceVersion: source.metadata.resourceVersion, annotations: plan.annotations } };
     try {
-      return {
-        source: await cluster.kube.patch(DATASOURCES, source.metadata, patch, { signal: cluster.signal }),
-        plan,
-      };
+      return { source: await write(cluster, source, plan), plan };
     } catch (error) {
       if (!hasStatus(error, 409) || conflicts === MAX_CONFLICTS) throw error;
     }
@@ -71,16 +100,23 @@ export async function steer(
   name: string,
   decide: (source: DataSource) => Plan,
   options: Options,
-  terminal: Terminal = new Terminal(),
 ): Promise<void> {
+  const terminal = new Terminal();
   const { source, plan } = await carryOut(cluster, name, decide, options);
   const { isHandled, done } = plan;
-  const announcement = [toned('bold', source.metadata.name), ` ${done}`];
+  const announcement = [
+    toned('bold', options.allNamespaces ? keyOf(source.metadata) : source.metadata.name),
+    ` ${done}`,
+  ];
   if (options.dryRun) return terminal.say([announcement, toned('dim', ' (dry run: nothing was written)')]);
   if (!isHandled || !options.timeout) return terminal.say(announcement);
   const { state, message } = await watchSource(cluster, source, {
     timeoutMs: options.timeout,
     judge: (current) => ({ state: isHandled(current) ? 'pass' : 'wait', message: current.status?.message ?? '' }),
+  }).catch((error: unknown) => {
+    throw new UserError(
+      `The request is recorded on ${source.metadata.name}, but its outcome is unknown. ${describeError(error)}`,
+    );
   });
   if (state === 'fail') throw new UserError(message);
   if (state === 'wait') {
@@ -112,6 +148,5 @@ export async function steerEach(
       refusals.push(error);
     });
   }
-  if (refusals.length > 0)
-    throw new UserError([...new Set(refusals.map(({ message }) => message))].join(' '), refusals[0]?.exitCode);
+  if (refusals.length > 0) throw new UserError([...new Set(refusals.map(explain))].join(' '), refusals[0]?.exitCode);
 }

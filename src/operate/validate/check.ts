@@ -16,6 +16,8 @@ export interface Problem {
 }
 
 export interface Checked {
+  /** Of any kind. */
+  objects: number;
   dataSources: number;
   workloads: number;
   problems: Problem[];
@@ -36,12 +38,13 @@ export function problemsOf(text: string, manifest: Manifest, findings: Finding[]
 
 /** Throws a ManifestError for text that is not YAML. Objects that have nothing to do with AutoCrane are passed over. */
 export function checkText(text: string): Checked {
-  const checked: Checked = { dataSources: 0, workloads: 0, problems: [] };
+  const checked: Checked = { objects: 0, dataSources: 0, workloads: 0, problems: [] };
   for (const manifest of readManifests(text)) {
     const { node, value } = manifest;
     const typed: Typed = (path) => typedAt(node, path);
     const isSource = isDataSource(value);
     const findings = isSource ? dataSourceFindings(value, typed, blanksOf(node)) : workloadFindings(value, typed);
+    if (findings || typeof value.kind === 'string') checked.objects++;
     if (!findings) continue;
     checked[isSource ? 'dataSources' : 'workloads']++;
     checked.problems.push(...problemsOf(text, manifest, findings));

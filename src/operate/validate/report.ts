@@ -44,7 +44,7 @@ async function checkFile(path: string, isNamed: boolean): Promise<Checked> {
     const problem = problemOfError(error);
     // A folder may hold other tools' files, such as JSON with comments.
     const isForeign = !isNamed && text !== undefined && !/autocrane/i.test(text);
-    return { dataSources: 0, workloads: 0, problems: isForeign ? [] : [problem] };
+    return { objects: 0, dataSources: 0, workloads: 0, problems: isForeign ? [] : [problem] };
   }
 }
 
@@ -52,11 +52,12 @@ export async function checkPaths(given: string[]): Promise<Report> {
   const found: string[] = [];
   for (const path of given) found.push(...((await isFolder(path)) ? await manifestsUnder(path) : [path]));
   const skipped = (await fragmentsAmong([...new Set(found)])).filter((path) => !given.includes(path));
-  const report: Report = { files: 0, dataSources: 0, workloads: 0, skipped, problems: [] };
+  const report: Report = { files: 0, objects: 0, dataSources: 0, workloads: 0, skipped, problems: [] };
   for (const path of new Set(found)) {
     if (skipped.includes(path)) continue;
-    const { dataSources, workloads, problems } = await checkFile(path, given.includes(path));
+    const { objects, dataSources, workloads, problems } = await checkFile(path, given.includes(path));
     report.files++;
+    report.objects += objects;
     report.dataSources += dataSources;
     report.workloads += workloads;
     report.problems.push(...problems.map((problem) => ({ file: displayName(path), ...problem })));
