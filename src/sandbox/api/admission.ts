@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { DATASOURCES } from '../../api/datasource.ts';
 import { specSchema } from '../../api/spec.ts';
 import type { Kind } from './kinds.ts';
-import { badRequest, type Json, Refusal, type Stored, timestamp, valueAt } from './objects.ts';
+import { badRequest, isJson, type Json, Refusal, type Stored, timestamp, valueAt } from './objects.ts';
 import { conform, type Findings } from './schema.ts';
 
 const SUBDOMAIN = /^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$/;
@@ -37,7 +37,11 @@ function admitPod(pod: Stored, old: Stored | undefined, { problems }: Findings):
     if (containers.length === 0) problems.push('spec.containers: Required value');
     if (containers.some(({ image }) => !image)) problems.push('spec.containers.image: Required value');
     const defaults = { restartPolicy: 'Always', terminationGracePeriodSeconds: 30, serviceAccountName: 'default' };
-    return { ...pod, spec: { ...defaults, ...(pod.spec as Json) }, status: { phase: 'Pending' } };
+    // `kubectl describe` crashes on a token volume that has no lifetime.
+    const spec = JSON.parse(JSON.stringify(pod.spec ?? {}), (key, value: unknown) =>
+      key === 'serviceAccountToken' && isJson(value) ? { expirationSeconds: 3600, ...value } : value,
+    ) as Json;
+    return { ...pod, spec: { ...defaults, ...spec }, status: { phase: 'Pending' } };
   }
   const fixedPart = (spec: unknown): unknown =>
     JSON.parse(JSON.stringify(spec ?? {}, (key, value: unknown) => (key === 'image' ? undefined : value)));

@@ -42,7 +42,7 @@ async function readJson(request: IncomingMessage): Promise<Json> {
   } catch (error) {
     if (error instanceof HttpError) throw new Refusal(error.status, 'RequestEntityTooLarge', error.message);
   }
-  throw badRequest('the sandbox reads only JSON objects');
+  throw badRequest('the sandbox reads only JSON objects: use `kubectl apply`, or `kubectl patch --type merge`');
 }
 
 /** A small Kubernetes API over TLS on loopback, in this process, with faults on demand. */

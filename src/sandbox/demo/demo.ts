@@ -161,11 +161,12 @@ async function stayUp(
     app.namespace,
     join(cluster.dir, 'you'),
   );
-  screen.heading('The sandbox stays up');
-  screen.print(
+  const lines = [
     indented('The bad commit has been dropped from the data repo.', 2),
     ...handover(app, cargo, kubeconfig, typed),
-    BLANK,
-  );
+  ];
+  screen.reserve(lines.length + 3);
+  screen.heading('The sandbox stays up');
+  screen.print(...lines);
   await Promise.all([untilAborted(signal), cargo.follow?.(signal, (problem) => screen.tell(toned('bad', problem)))]);
 }

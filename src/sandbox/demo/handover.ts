@@ -1,4 +1,4 @@
-import { BLANK, indented, type Line, toned } from '../../operate/output/text.ts';
+import { indented, type Line, toned } from '../../operate/output/text.ts';
 import type { App } from '../world/app.ts';
 import type { Cargo } from './cargo.ts';
 
@@ -25,7 +25,6 @@ export function handover(app: App, { origin, repo }: Cargo, kubeconfig: string, 
     ...next,
     indented('The GitOps repo, which the stand-in keeps syncing:', 2),
     run('git', 'clone', app.gitops.url),
-    BLANK,
     indented('Ctrl-C stops everything and removes its files.', 2),
   ];
 }

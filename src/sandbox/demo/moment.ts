@@ -20,7 +20,7 @@ export function numbered(sentence: string, witness: Witness): Text {
   });
 }
 
-/** Reads the repositories only when their branches have moved. */
+/** Reads the pin only when the GitOps branch has moved. */
 export function momentReader(app: App, witness: Witness): () => Promise<Moment> {
   let gitops = { head: '', pin: undefined as string | undefined };
   return async () => {
@@ -33,12 +33,15 @@ export function momentReader(app: App, witness: Witness): () => Promise<Moment> 
     const pods = app.pods.map((pod): PodRow => {
       const watchdogs = watchdogsOf(pod.object);
       const worst = watchdogs.find(({ level }) => level === 'error') ?? watchdogs[0];
-      const watchdog = worst && { isError: worst.level === 'error', message: worst.message };
+      const watchdog = worst && {
+        isError: worst.level === 'error',
+        message: worst.message.replace(/^watchdogprober: /, ''),
+      };
       return { name: pod.name, version: witness.find(pod.hash()), state: stateOf(pod), watchdog };
     });
     return {
       route: [
-        ['data repo', witness.find(latest)],
+        ['data repo', witness.find(latest) ?? witness.find(status.head?.hash)],
         ['pin in git', witness.find(gitops.pin)],
         ['pin in cluster', witness.find(status.pin?.hash)],
         ['known good', witness.find(status.knownGood?.hash)],

@@ -52,14 +52,19 @@ export function fullTag(version: NumberedVersion): Text {
 }
 
 function filesCell(version: NumberedVersion | undefined): Text {
-  if (!version) return toned('dim', 'none yet'.padEnd(19));
+  if (!version) return toned('dim', 'none'.padEnd(19));
   const block = toned(cycled(VERSION_TONES, version), cycled(VERSION_FILLS, version)?.repeat(8) ?? '');
   return [block, ' ', tag(version), ' ', toned('dim', version.commit.slice(0, 7))];
 }
 
 function podCells({ name, version, state, watchdog }: PodRow): Text[] {
   const verdict = watchdog?.isError ? toned('bad', `error: ${watchdog.message}`.slice(0, 28)) : toned('dim', 'ok');
-  return [name, filesCell(version), toned(STATE_TONES[state], state.padEnd(8)), watchdog ? verdict : ''];
+  return [
+    name,
+    filesCell(version),
+    toned(STATE_TONES[state], state.padEnd(8)),
+    watchdog && state !== 'deleted' ? verdict : '',
+  ];
 }
 
 function bakeBar(baked: number): Text {
@@ -67,7 +72,8 @@ function bakeBar(baked: number): Text {
   return [toned('busy', '━'.repeat(done)), toned('dim', '·'.repeat(BAR_WIDTH - done))];
 }
 
-export function panel({ route, phase, message, baked, pods }: Moment, columns: number): Line[] {
+/** A compact panel has all the pods in one line. */
+export function panel({ route, phase, message, baked, pods }: Moment, columns: number, isCompact: boolean): Line[] {
   const stations = route.map(([station, version], index) => [
     index > 0 ? toned('dim', '  →  ') : '',
     station,
@@ -75,19 +81,20 @@ export function panel({ route, phase, message, baked, pods }: Moment, columns: n
     tag(version),
   ]);
   const heading = toned(phase ? (PHASE_TONES[phase] ?? 'bold') : 'dim', (phase ?? 'Starting').padEnd(14));
+  const rows = [headings('POD', 'FILES ON DISK', 'STATE', 'WATCHDOG'), ...pods.map(podCells)];
   return [
     BLANK,
     { text: toned('dim', '─'.repeat(Math.min(columns, PANEL_WIDTH))) },
     indented(stations, 2),
-    BLANK,
-    ...table([headings('POD', 'FILES ON DISK', 'STATE', 'WATCHDOG'), ...pods.map(podCells)], { indent: 2 }),
-    BLANK,
+    ...(isCompact
+      ? [indented(['pods: ', census(pods) ?? 'starting'], 2)]
+      : [BLANK, ...table(rows, { indent: 2 }), BLANK]),
     indented([heading, baked === undefined ? '' : [toned('dim', 'bake '), bakeBar(baked)]], 2),
     indented(message, 2),
   ];
 }
 
-/** The pods in one line, for where nothing can be redrawn. Nothing until each has files. */
+/** The pods in one line. Nothing until each has files. */
 export function census(pods: PodRow[]): Text[] | undefined {
   const present = pods.filter(({ state }) => state !== 'deleted');
   if (present.length === 0 || present.some(({ version }) => !version)) return undefined;

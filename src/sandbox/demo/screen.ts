@@ -5,6 +5,7 @@ import { census, type Moment, panel } from './panel.ts';
 
 const FRAME_MS = 100;
 const GUTTER = 8;
+const PANEL_ROWS = 18;
 
 /** The story scrolls by. On a terminal a live panel stays below it; elsewhere each change of the pods is a line. */
 export class Screen {
@@ -12,6 +13,7 @@ export class Screen {
   private readonly began = performance.now();
   private panel: Line[] = [];
   private shown = '';
+  private reservedRows = 4;
 
   constructor(private readonly stream: Stream) {
     this.terminal = new Terminal(stream);
@@ -25,6 +27,12 @@ export class Screen {
     if (this.panel.length > 0) this.terminal.redraw([]);
     this.terminal.print(lines);
     if (this.panel.length > 0) this.terminal.redraw(this.panel);
+  }
+
+  /** From now on the panel leaves this many rows to the text above it, by shrinking if it must. */
+  reserve(rows: number): void {
+    this.reservedRows = rows;
+    this.clear();
   }
 
   heading(title: string): void {
@@ -44,12 +52,21 @@ export class Screen {
   /** Shows each moment until the signal aborts, and then takes the panel away. */
   async follow(read: () => Promise<Moment>, signal: AbortSignal): Promise<void> {
     for (; !signal.aborted; await sleep(FRAME_MS, signal)) this.show(await read());
-    if (this.panel.length > 0) this.terminal.redraw((this.panel = []));
+    this.clear();
+  }
+
+  private clear(): void {
+    if (this.panel.length === 0) return;
+    this.terminal.redraw((this.panel = []));
+    this.shown = '';
   }
 
   private show(moment: Moment): void {
     const { isInteractive } = this.terminal;
-    const lines = isInteractive ? panel(moment, this.stream.columns || Infinity) : [];
+    const { columns, rows } = this.stream;
+    const lines = isInteractive
+      ? panel(moment, columns || Infinity, (rows || Infinity) < this.reservedRows + PANEL_ROWS)
+      : [];
     const pods = census(moment.pods);
     const frame = JSON.stringify(isInteractive ? lines : spansOf(pods ?? ''));
     if (frame === this.shown) return;

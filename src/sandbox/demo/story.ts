@@ -85,7 +85,7 @@ export class Story {
     await this.until('a watchdog error', () => witness.alarm ?? witness.status.trial?.evidence);
     const { alarm } = witness;
     if (!alarm) throw this.failure(['A watchdog catches ', this.tag(bad)], 'it passed its canary');
-    screen.tell([`The watchdog of ${alarm.pod} reports an `, toned('bad', 'error'), `: ${alarm.message}`]);
+    screen.tell([`${alarm.pod} took `, this.tag(bad), ', and its watchdog reports an ', toned('bad', 'error'), '.']);
     const isRejected = (): boolean => witness.status.rejected?.some(({ hash }) => hash === bad.hash) === true;
     await this.until('the rollback', () => isRejected() && app.holders(good).length === app.pods.length);
     const tookMs = Math.round(performance.now() - alarm.at);
@@ -152,7 +152,7 @@ export class Story {
       const available = witness.source && conditionOf(witness.source, 'SourceAvailable');
       const rejection = witness.status.rejected?.find(({ hash }) => hash === version.hash);
       const isLasting =
-        available?.status === 'False' && Date.now() - Date.parse(available.lastTransitionTime) > OUTAGE_MS;
+        available?.reason === 'Unavailable' && Date.now() - Date.parse(available.lastTransitionTime) > OUTAGE_MS;
       return rejection?.reason ?? (available?.reason === 'NotFound' || isLasting ? available?.message : undefined);
     };
     await this.until(what, () => isDone() || refusal());

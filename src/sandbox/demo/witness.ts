@@ -17,7 +17,6 @@ export interface NumberedVersion extends Version {
 
 export interface Alarm {
   pod: string;
-  message: string;
   /** On the clock of `performance.now`. */
   at: number;
 }
@@ -86,7 +85,6 @@ export class Witness {
     for (const { hash } of marks.filter((mark) => mark !== undefined)) {
       this.reached.set(hash, (this.reached.get(hash) ?? new Set<string>()).add(name));
     }
-    const [error] = errorsOf(pod);
-    if (error) this.alarm ??= { pod: name, message: error.message, at: performance.now() };
+    if (errorsOf(pod).length > 0) this.alarm ??= { pod: name, at: performance.now() };
   }
 }
