@@ -15,6 +15,8 @@ export class SyncStandIn {
   revision?: string;
   /** Why the newest commit is not applied yet. */
   problem?: string;
+  /** Told of each new problem. */
+  onProblem?: (problem: string) => void;
   private isHeld = false;
   private applying: Promise<void> = Promise.resolve();
   private readonly stopping = new AbortController();
@@ -69,7 +71,9 @@ export class SyncStandIn {
       this.revision = head;
       this.problem = undefined;
     } catch (error) {
-      this.problem = describeError(error);
+      const problem = describeError(error);
+      if (problem !== this.problem) this.onProblem?.(problem);
+      this.problem = problem;
     }
   }
 }

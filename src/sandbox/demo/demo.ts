@@ -168,5 +168,8 @@ async function stayUp(
   screen.reserve(lines.length + 3);
   screen.heading('The sandbox stays up');
   screen.print(...lines);
-  await Promise.all([untilAborted(signal), cargo.follow?.(signal, (problem) => screen.tell(toned('bad', problem)))]);
+  const complain = (problem: string): void => screen.tell(toned('bad', problem));
+  app.sync.onProblem = (problem) => complain(`The sync stand-in cannot apply the GitOps repo: ${problem}`);
+  await Promise.all([untilAborted(signal), cargo.follow?.(signal, complain)]);
+  screen.print(BLANK, { text: 'Stopping.' });
 }

@@ -25,7 +25,8 @@ export function momentReader(app: App, witness: Witness): () => Promise<Moment> 
   let gitops = { head: '', pin: undefined as string | undefined };
   return async () => {
     const head = await app.gitops.tip();
-    if (head && head !== gitops.head) gitops = { head, pin: await app.pinInGit() };
+    // With --keep, a person may have pushed anything.
+    if (head && head !== gitops.head) gitops = { head, pin: await app.pinInGit().catch(() => undefined) };
     const latest = await app.data.tip();
     const { source, status } = witness;
     const { step = 0, bakeStartedAt } = status.trial ?? {};

@@ -78,7 +78,7 @@ export class Story {
   async shipBad(good: Version): Promise<void> {
     const { app, witness, screen } = this.stage;
     const before = await app.gitops.head();
-    witness.alarm = undefined;
+    witness.clearAlarm();
     const bad = await app.commit({ [POISON]: 'cannot load data' }, { message: 'Break the app' });
     witness.name(bad);
     screen.tell([this.tag(bad), ` is committed. It adds a file, ${POISON}, that makes the app fail its watchdog.`]);

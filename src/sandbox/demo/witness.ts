@@ -59,6 +59,10 @@ export class Witness {
       .reduce((sum, each) => sum + (each.restartCount ?? 0), 0);
   }
 
+  clearAlarm(): void {
+    this.alarm = undefined;
+  }
+
   /** Gives the version a number, unless its commit has one. The same content keeps its number. */
   name({ commit, hash }: Version): void {
     if (this.versions.some((each) => each.commit === commit)) return;
