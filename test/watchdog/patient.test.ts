@@ -72,6 +72,7 @@ describe('which sick pods are spared', () => {
     ['DataUnavailable', failing(`${GOOD}/unavailable/datarepo is down`)],
     ['DataUnavailable', failing(`${GOOD}/invalid/refused by the app`)],
     [undefined, failing(`${COMMIT}/unavailable/a version that is no longer asked for`)],
+    ['DataUnavailable', pod({ 'data.autocrane.io/geo': 'geo' })],
     ['NoController', { metadata: {} }],
     ['NoController', pod({}, 'Node')],
     [undefined, pod({}, 'StatefulSet')],

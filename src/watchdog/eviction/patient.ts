@@ -44,7 +44,10 @@ export function exemptionOf(pod: Pod, isUnderTrial: boolean): Hold | undefined {
   if (isUnderTrial) {
     return { cause: 'UnderTrial', message: 'it holds a data version under trial, which is rolled back instead' };
   }
-  const stuck = dataOf(pod).find(({ request, failure }) => failure && failure.hash === (request ?? failure).hash);
+  // With neither a request nor data, its source has yet to yield a version, as when git is down on a first install.
+  const stuck = dataOf(pod).find(({ request, applied, failure }) =>
+    failure ? failure.hash === (request ?? failure).hash : !request && !applied,
+  );
   if (stuck) {
     return { cause: 'DataUnavailable', message: `it cannot get its data "${stuck.name}", and nor could a replacement` };
   }
