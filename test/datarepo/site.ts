@@ -1,6 +1,6 @@
 // A cluster, a git server and real datarepo processes, with the callers that an orchestrator and a pod would be.
-import { mkdtempSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdtempSync, readdirSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { afterAll, expect, onTestFinished } from 'vitest';
 import { type DataSource, DATASOURCES, type Spec, type Version } from '../../src/api/datasource.ts';
 import { sourcePath } from '../../src/api/deployments.ts';
@@ -22,7 +22,7 @@ let serial = 0;
 export const unique = (prefix: string) => `${prefix}-${++serial}`;
 
 /** With the test, or outside one with the file. */
-function cleanUp(work: () => Promise<unknown>) {
+export function cleanUp(work: () => Promise<unknown>) {
   const run = () => work().then(() => undefined);
   if (!insideTest(() => onTestFinished(run))) afterAll(run);
 }
@@ -36,6 +36,9 @@ export async function startGit(options?: GitServerOptions): Promise<GitServer> {
 export function createRepo(git: GitServer, files?: Files, branch?: string): Promise<Repo> {
   return git.createRepo(unique('data'), files, branch);
 }
+
+/** As the git server's request log has it. */
+export const nameOf = (repo: Repo) => basename(repo.dir, '.git');
 
 /** A sandbox, a git server and one datarepo, for a whole test file. */
 export async function useSite(env?: Environment, gitOptions?: GitServerOptions) {
@@ -69,6 +72,11 @@ export class DataRepo {
 
   get cache() {
     return this.service.env.DataRepo__SourcePath!;
+  }
+
+  /** The bare repository of each mirror. */
+  clones() {
+    return readdirSync(join(this.cache, 'mirrors')).map((key) => join(this.cache, 'mirrors', key, 'git'));
   }
 
   client({ tokenFile = '/nonexistent', url = this.service.url, ca = undefined as string | undefined } = {}) {
@@ -126,6 +134,10 @@ export class Source {
     this.object = await this.datarepo.cluster.kube.patch(DATASOURCES, this.address, { spec });
   }
 
+  delete() {
+    return this.datarepo.cluster.kube.delete(DATASOURCES, this.address);
+  }
+
   /** As the orchestrator would. */
   async record(status: DataSource['status']) {
     await this.datarepo.cluster.kube.patch(DATASOURCES, { ...this.address, subresource: 'status' }, { status });
@@ -164,6 +176,18 @@ export class Feed {
 
   untilHead(version: Partial<Version>) {
     return this.until({ head: { state: 'resolved', version } });
+  }
+
+  untilRefused(...parts: string[]) {
+    return this.untilFault('refused', parts);
+  }
+
+  untilUnavailable(...parts: string[]) {
+    return this.untilFault('unavailable', parts);
+  }
+
+  private async untilFault(state: string, parts: string[]) {
+    for (const part of parts) await this.until({ head: { state, message: containing(part) } });
   }
 
   untilPin(version: Partial<Version>) {

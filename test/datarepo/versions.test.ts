@@ -1,5 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { containing, createRepo, useSite, versionOf } from './site.ts';
+import type { PinWrite } from '../../src/api/datasource.ts';
+import { writeTrailer } from '../../src/gitops/writeback/message.ts';
+import { containing, createRepo, nameOf, useSite, versionOf } from './site.ts';
 
 const { git, datarepo } = await useSite();
 
@@ -62,6 +64,8 @@ describe('following', () => {
     await repo.commit({ 'rules.txt': '2' });
     const second = await versionOf(repo);
     await repo.commit({ 'deploy/pin.yaml': `version: ${second.commit}` });
+    const message = `Bump another cluster's pin\n\n${writeTrailer({ id: 'abc' } as PinWrite)}`;
+    await repo.commit({ 'deploy/other.yaml': `version: ${second.commit}` }, { message });
     await datarepo.push(repo);
     await feed.untilHead(second);
   });
@@ -149,7 +153,7 @@ describe('pins', () => {
     const spec = { git: { url: repo.url }, version: 'stable', follow: { semver: '*', interval: '100ms' } };
     const feed = (await datarepo.source(spec)).watch();
     await feed.untilPin(await versionOf(repo));
-    const name = repo.url.split('/').at(-1)!.replace('.git', '');
+    const name = nameOf(repo);
     const polls = git.count('refs', name);
     await expect.poll(() => git.count('refs', name)).toBeGreaterThan(polls + 4);
     expect(feed.reports).toHaveLength(1);

@@ -67,8 +67,9 @@ async function* answers(
     while (!(await reader.isAtEnd())) {
       const line = await reader.line(MAX_LINE_BYTES);
       if (line === '') continue;
-      client.lastReplica.set(path, String(response.headers[REPLICA_HEADER]));
-      yield JSON.parse(line) as SourceVersions;
+      const versions = JSON.parse(line) as SourceVersions;
+      if (!versions.fetchError) client.lastReplica.set(path, String(response.headers[REPLICA_HEADER]));
+      yield versions;
     }
   } finally {
     response.destroy();

@@ -2,8 +2,18 @@ import { EventEmitter, once } from 'node:events';
 import { type FileHandle, mkdir, open, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
+import { describeError } from '../../runtime/errors.ts';
 
 const READ_BYTES = 256 * 1024;
+
+export type Output = (bytes: Buffer) => Promise<void>;
+
+/** The disk is at fault, and not the version. */
+export class CannotStore extends Error {}
+
+function cannotStore(error: unknown): never {
+  throw new CannotStore(`The cache cannot take an archive, so each pod's is packed anew: ${describeError(error)}`);
+}
 
 /** A packed tree or delta on disk. It is made once, and any number of readers follow the writer. */
 export class Archive {
@@ -21,12 +31,12 @@ export class Archive {
   constructor(private readonly path: string) {}
 
   /** It never throws: readers get the fault. */
-  async build(produce: (output: (bytes: Buffer) => Promise<void>) => Promise<void>): Promise<void> {
+  async build(produce: (output: Output) => Promise<void>): Promise<void> {
     try {
-      await mkdir(dirname(this.path), { recursive: true, mode: 0o700 });
-      const file = (this.file = await open(this.path, 'wx+', 0o600));
+      await mkdir(dirname(this.path), { recursive: true, mode: 0o700 }).catch(cannotStore);
+      const file = (this.file = await open(this.path, 'wx+', 0o600).catch(cannotStore));
       await produce(async (bytes) => {
-        await file.writeFile(bytes);
+        await file.writeFile(bytes).catch(cannotStore);
         this.checksum = crc32(bytes, this.checksum);
         this.size += bytes.length;
         this.progress.emit('step');
@@ -39,7 +49,7 @@ export class Archive {
   }
 
   /** `write` must be done with a part when it resolves: the buffer is used again. */
-  async copy(write: (part: Buffer) => Promise<void>): Promise<void> {
+  async copy(write: Output): Promise<void> {
     const buffer = Buffer.allocUnsafe(this.isComplete ? Math.min(this.size, READ_BYTES) : READ_BYTES);
     let checksum = 0;
     for (let position = 0; position < this.size || !this.isComplete;) {

@@ -3,9 +3,9 @@ import { rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { hasFault } from '../../git/errors.ts';
-import { describeError, errorCode } from '../../runtime/errors.ts';
+import { describeError } from '../../runtime/errors.ts';
 import type { Counter } from '../../runtime/metrics.ts';
-import { Archive } from './archive.ts';
+import { Archive, CannotStore, type Output } from './archive.ts';
 import type { Mirror } from './mirror.ts';
 import { pack } from './pack.ts';
 import type { Context } from './settings.ts';
@@ -14,6 +14,10 @@ import type { Snapshot } from './snapshot.ts';
 const BUILDS_PER_MIRROR = 4;
 /** Each holds a file open. */
 const MAX_IDLE_ARCHIVES = 256;
+
+export function archiveFolder({ archivePath, sourcePath }: Context['settings']): string {
+  return resolve(archivePath ?? sourcePath, 'autocrane-archives');
+}
 
 /** The archives on disk: one for each tree and base that pods ask for, however many ask. */
 export class Archives {
@@ -26,17 +30,44 @@ export class Archives {
 
   constructor(private readonly context: Context) {
     const { settings, metrics, signal } = context;
-    this.dir = resolve(settings.archivePath ?? settings.sourcePath, 'autocrane-archives');
+    this.dir = archiveFolder(settings);
     // Their checksums went with the process that made them.
     rmSync(this.dir, { recursive: true, force: true });
     this.built = metrics.counter('archives_built_total', 'Trees and deltas that were packed.', ['kind']);
     metrics.gauge('archive_cache_bytes', 'Disk used by packed trees and deltas.', [], (gauge) => {
       gauge.set([...this.all.keys()].reduce((sum, { size }) => sum + size, 0));
     });
-    signal.addEventListener('abort', () => this.trim(0));
+    signal.addEventListener('abort', () => this.dropIdle());
   }
 
-  async use(snapshot: Snapshot, base: Snapshot | undefined, read: (archive: Archive) => Promise<void>): Promise<void> {
+  /** Frees what disk it can. */
+  dropIdle(): void {
+    this.trim(0);
+  }
+
+  /** Writes the tree, or its difference from `base`. `write` must be done with a part when it resolves. */
+  async copy(snapshot: Snapshot, base: Snapshot | undefined, write: Output): Promise<void> {
+    const archive = this.open(snapshot, base);
+    let sent = 0;
+    archive.readers++;
+    try {
+      return await archive.copy((part) => write(part).then(() => void (sent += part.length)));
+    } catch (error) {
+      await archive.verify();
+      if (!(error instanceof CannotStore)) throw error;
+    } finally {
+      archive.readers--;
+      archive.usedAt = performance.now();
+      this.trim();
+    }
+    // A full disk must not keep a version from pods. Packing gives the same bytes each time, so it can carry on.
+    await this.produce(snapshot, base, async (part) => {
+      if (sent < part.length) await write(part.subarray(Math.max(sent, 0)));
+      sent -= part.length;
+    });
+  }
+
+  private open(snapshot: Snapshot, base: Snapshot | undefined): Archive {
     const key = [snapshot.mirror.key, snapshot.root.id, base?.root.id].join('/');
     let archive = this.current.get(key);
     if (!archive || archive.fault) {
@@ -45,38 +76,35 @@ export class Archives {
       this.all.set(archive, key);
       void this.build(archive, snapshot, base);
     }
-    archive.readers++;
-    try {
-      await read(archive);
-    } finally {
-      archive.readers--;
-      archive.usedAt = performance.now();
-      this.trim();
-    }
+    return archive;
   }
 
   private async build(archive: Archive, snapshot: Snapshot, base: Snapshot | undefined): Promise<void> {
+    this.built.inc({ kind: base ? 'delta' : 'whole' });
+    await archive.build((output) => this.produce(snapshot, base, output));
+    const { fault } = archive;
+    if (fault)
+      this.context.log.warn({ url: snapshot.mirror.url, error: describeError(fault) }, 'cannot pack a version');
+    this.trim(fault instanceof CannotStore || this.context.signal.aborted ? 0 : undefined);
+  }
+
+  private async produce(snapshot: Snapshot, base: Snapshot | undefined, output: Output): Promise<void> {
     const { mirror } = snapshot;
     const inTurn = this.builders.get(mirror) ?? pLimit(BUILDS_PER_MIRROR);
     this.builders.set(mirror, inTurn);
-    this.built.inc({ kind: base ? 'delta' : 'whole' });
-    const attempt = (output: (bytes: Buffer) => Promise<void>): Promise<void> =>
-      snapshot.complete().then(() => pack(snapshot, base?.root, output));
-    await inTurn(() =>
-      archive.build(async (output) => {
-        try {
-          await attempt(output);
-        } catch (error) {
-          if (!hasFault(error, 'CloneDamaged')) throw error;
-          await snapshot.restore();
-          if (archive.size > 0) throw error;
-          await attempt(output);
-        }
-      }),
-    );
-    const { fault } = archive;
-    if (fault) this.context.log.warn({ url: mirror.url, error: describeError(fault) }, 'cannot pack a version');
-    this.trim(errorCode(fault) === 'ENOSPC' || this.context.signal.aborted ? 0 : undefined);
+    let hasBegun = false;
+    const attempt = async (): Promise<void> => {
+      await snapshot.complete();
+      await inTurn(() => pack(snapshot, base?.root, (bytes) => ((hasBegun = true), output(bytes))));
+    };
+    try {
+      await attempt();
+    } catch (error) {
+      if (!hasFault(error, 'CloneDamaged')) throw error;
+      await snapshot.restore();
+      if (hasBegun) throw error;
+      await attempt();
+    }
   }
 
   /** The last one used stays even when it is over the budget: the rest of its rollout is about to ask for it. */

@@ -78,15 +78,16 @@ export class Clone {
       const config = { 'fetch.unpackLimit': '1', 'fetch.showForcedUpdates': 'false' };
       const options = { remote, config, signal: stop.signal, timeoutMs: fetchTimeoutSeconds * 1000 };
       await this.git.run([...args, '--', remote.url, ...refspecs], options);
+      await checkSize();
     } catch (error) {
       if (!this.signal.aborted) await this.prepare();
       if (!isTooLarge) throw error;
-      const limit = `the limit of ${maxMirrorBytes} bytes (DataRepo__MaxMirrorBytes)`;
-      throw new GitError('TooLarge', `The repository ${remote.url} is over ${limit}.`);
     } finally {
       clearInterval(timer);
       this.signal.removeEventListener('abort', onAbort);
     }
+    const limit = `the limit of ${maxMirrorBytes} bytes (DataRepo__MaxMirrorBytes)`;
+    if (isTooLarge) throw new GitError('TooLarge', `The repository ${remote.url} is over ${limit}.`);
   }
 
   async packs(): Promise<{ count: number; bytes: number }> {

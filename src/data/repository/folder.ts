@@ -21,8 +21,8 @@ export interface Folder {
   sizes: Float64Array;
   children: Map<string, Folder>;
   specials: Map<string, Special>;
-  /** Of everything below it. */
-  total: { entries: number; bytes: number; specials: number; deepestPath: string; longestPath: string };
+  /** Of everything below it. `listed` is the size of the tree objects. */
+  total: { entries: number; bytes: number; listed: number; specials: number; deepestPath: string; longestPath: string };
 }
 
 /** Each with the checkout that it lies in. Folders without any are not entered. */

@@ -17,9 +17,6 @@ export interface Location {
   path: string;
 }
 
-/** A folder's listing, at about 40 bytes an entry. */
-export const MAX_TREE_BYTES = 64 * 2 ** 20;
-
 const refuse = (message: string): DataError => new DataError('invalid', message);
 const quoted = (path: string): string => JSON.stringify(path || '.');
 const depthOf = (path: string): number => (path === '' ? 0 : path.split('/').length);
@@ -56,7 +53,7 @@ class Inspection {
   /** Bounds how many parsed listings are in memory. */
   private readonly listing = pLimit(32);
   private readonly fetching = pLimit(1);
-  private entriesRead = 0;
+  private readonly soFar = { entries: 0, listed: 0 };
   private submodulesRead = 0;
 
   constructor(private readonly from: Parameters<typeof inspect>[0]) {}
@@ -88,12 +85,13 @@ class Inspection {
     for (const [name, { total }] of folder.children) {
       folder.total.entries += total.entries;
       folder.total.bytes += total.bytes;
+      folder.total.listed += total.listed;
       folder.total.specials += total.specials;
       if (total.entries === 0) continue;
       notePath(folder, joinPath(git.decodeName(name), total.deepestPath));
       notePath(folder, joinPath(git.decodeName(name), total.longestPath));
     }
-    this.checkCount(folder.total.entries);
+    this.checkSize(folder.total);
     return folder;
   }
 
@@ -109,10 +107,19 @@ class Inspection {
     shown: string,
     previous: Folder | undefined,
   ): Promise<{ folder: Folder; subfolders: git.TreeEntry[] }> {
-    const tree = await this.from.objects.readOne(id, MAX_TREE_BYTES, `The listing of ${quoted(shown)}`);
+    const tree = await this.from.objects.readOne(id, LIMITS.manifestBytes, `The listing of ${quoted(shown)}`);
     const entries = git.parseTree(tree, id);
-    this.checkCount((this.entriesRead += entries.length));
-    const total = { entries: entries.length, bytes: 0, specials: 0, deepestPath: '', longestPath: '' };
+    this.soFar.entries += entries.length;
+    this.soFar.listed += tree.length;
+    this.checkSize(this.soFar);
+    const total = {
+      entries: entries.length,
+      bytes: 0,
+      listed: tree.length,
+      specials: 0,
+      deepestPath: '',
+      longestPath: '',
+    };
     const sizes = new Float64Array(entries.length);
     const folder: Folder = { id, tree, sizes, children: new Map(), specials: new Map(), total };
     const before = new Map<string, [git.TreeEntry, number]>();
@@ -165,9 +172,12 @@ class Inspection {
     }
   }
 
-  private checkCount(entries: number): void {
+  private checkSize({ entries, listed }: { entries: number; listed: number }): void {
     const { maxFiles } = this.from.limits;
     if (entries > maxFiles) throw refuse(`It is over the limit of ${maxFiles} files and folders (DataRepo__MaxFiles).`);
+    if (listed > LIMITS.manifestBytes) {
+      throw refuse(`Its manifest, the listing of all its names, is over the limit of ${LIMITS.manifestBytes} bytes.`);
+    }
   }
 }
 

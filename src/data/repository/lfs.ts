@@ -1,7 +1,7 @@
 // A client for the download half of the Git LFS batch API.
 import { rootCertificates } from 'node:tls';
 import pLimit from 'p-limit';
-import type { Dispatcher } from 'undici';
+import { type Dispatcher, EnvHttpProxyAgent } from 'undici';
 import { scrub, summarize } from '../../git/errors.ts';
 import type { Remote } from '../../git/remote.ts';
 import { isSameServer } from '../../git/url.ts';
@@ -10,7 +10,7 @@ import { DataError } from '../protocol/errors.ts';
 import type { LfsPointer } from '../protocol/git-objects.ts';
 import { type Action, allowedServer, findEndpoint } from './lfs-endpoint.ts';
 import type { Mirror } from './mirror.ts';
-import { type Checkout, MissingPart } from './submodules.ts';
+import { type Checkout, isForbidden, MissingPart } from './submodules.ts';
 
 export interface LfsFile extends LfsPointer {
   path: string;
@@ -38,7 +38,7 @@ export async function downloadLfs(mirror: Mirror, checkout: Checkout, files: Lfs
     const first = batch[0] as LfsFile;
     // Asked for each batch, because the tokens that SSH servers give out last only minutes.
     const { remote, endpoint } = await naming(first, findEndpoint(mirror, checkout));
-    const client = await LfsClient.open(remote, mirror.signal);
+    const client = new LfsClient(remote, mirror.signal);
     try {
       const answers = await naming(first, client.batch(endpoint, batch));
       const download = async (file: LfsFile): Promise<void> => {
@@ -65,26 +65,26 @@ class LfsRefusal extends Error {
 function naming<T>({ path }: LfsFile, work: Promise<T>): Promise<T> {
   return work.catch((error: unknown) => {
     const message = `The Git LFS content of ${JSON.stringify(path)} cannot be had: ${summarize(describeError(error))}`;
-    const isAbsent = error instanceof LfsRefusal && ABSENT.includes(error.status);
-    throw isAbsent ? new MissingPart(`${message} Run \`git lfs push --all\`.`) : new DataError('unavailable', message);
+    if (error instanceof LfsRefusal && ABSENT.includes(error.status)) {
+      throw new MissingPart(`${message} Run \`git lfs push --all\`.`);
+    }
+    throw isForbidden(error) ? new MissingPart(message) : new DataError('unavailable', message);
   });
 }
 
 class LfsClient {
-  private constructor(
-    private readonly remote: Remote,
-    /** Only the repository's own server is shown the client certificate. */
-    private readonly agents: { home: Dispatcher; away: Dispatcher },
-    private readonly signal: AbortSignal,
-  ) {}
+  /** Only the repository's own server is shown the client certificate. */
+  private readonly agents: { home: Dispatcher; away: Dispatcher };
 
-  static async open(remote: Remote, signal: AbortSignal): Promise<LfsClient> {
-    // Loaded on demand, as most repositories have no LFS. Like git, and unlike node:http, it honours HTTPS_PROXY.
-    const { EnvHttpProxyAgent } = await import('undici');
+  constructor(
+    private readonly remote: Remote,
+    private readonly signal: AbortSignal,
+  ) {
     const { ca, clientCertificate } = remote.credentials;
     const trust = ca ? { ca: [...rootCertificates, ca] } : {};
+    // Like git, and unlike node:http, it honours HTTPS_PROXY.
     const agent = (tls: object): Dispatcher => new EnvHttpProxyAgent({ connect: tls, requestTls: tls });
-    return new LfsClient(remote, { home: agent({ ...trust, ...clientCertificate }), away: agent(trust) }, signal);
+    this.agents = { home: agent({ ...trust, ...clientCertificate }), away: agent(trust) };
   }
 
   async batch({ href, header }: Action, files: LfsFile[]): Promise<(BatchObject | null)[]> {

@@ -1,6 +1,7 @@
 import * as git from '../protocol/git-objects.ts';
+import { LIMITS } from '../protocol/limits.ts';
 import { joinPath } from '../protocol/paths.ts';
-import { type Location, MAX_TREE_BYTES } from './inspect.ts';
+import type { Location } from './inspect.ts';
 import type { Mirror } from './mirror.ts';
 import { damaged, type ObjectReader } from './objects.ts';
 import { openSubmodule } from './submodules.ts';
@@ -16,7 +17,7 @@ export async function locate(
   if (!root) throw damaged(`it lacks the tree of ${commit}`);
   let at: Location = { hash: root.id, checkout: { url: mirror.url, commit }, path: '' };
   for (const name of path.split('/').filter(Boolean)) {
-    const tree = await objects.readOne(at.hash, MAX_TREE_BYTES, `The listing of a folder above ${path}`);
+    const tree = await objects.readOne(at.hash, LIMITS.manifestBytes, `The listing of a folder above ${path}`);
     const entry = git.parseTree(tree, commit).find((each) => each.name === git.encodeName(name));
     if (!entry || !git.holdsEntries(entry.mode)) return undefined;
     at = { ...at, hash: git.hexId(entry.id), path: joinPath(at.path, name) };

@@ -2,12 +2,13 @@ import { setMaxListeners } from 'node:events';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
+import { checkHost } from '../../git/allowed-hosts.ts';
 import type { Credentials } from '../../git/credentials.ts';
 import { hasFault } from '../../git/errors.ts';
 import type { Remote, Remotes } from '../../git/remote.ts';
 import type { Git } from '../../git/runner.ts';
 import { isSameServer, parseGitUrl } from '../../git/url.ts';
-import { describeError } from '../../runtime/errors.ts';
+import { describeError, errorCode } from '../../runtime/errors.ts';
 import { backoffMs, MAX_TIMER_MS } from '../../runtime/time.ts';
 import { ALL_REFS, Clone, REMOTE_HEAD } from './clone.ts';
 import type { Instruments } from './instruments.ts';
@@ -22,6 +23,8 @@ export interface MirrorOptions {
   remotes: Remotes;
   /** Shared by all mirrors, so that a restart does not start every fetch at once. */
   inTurn: <T>(work: () => Promise<T>) => Promise<T>;
+  /** Should free what it can, for the next attempt. */
+  onDiskFull: () => void;
   key: string;
   dir: string;
   url: string;
@@ -36,6 +39,7 @@ export interface Follower {
   onFetch: () => void;
 }
 
+const DISK_FULL = "The datarepo's cache disk is full: give DataRepo__SourcePath a larger volume.";
 const LEAST_INTERVAL_MS = 100;
 const MAX_PACKS = 50;
 const GROWTH_ALLOWANCE_BYTES = 64 * 2 ** 20;
@@ -115,6 +119,11 @@ export class Mirror {
   async recover(): Promise<void> {
     await this.repair();
     await this.refresh();
+  }
+
+  /** Throws unless it is a git URL that the allow-list admits. */
+  checkUrl(url: string): void {
+    checkHost(this.options.context.settings.gitAllowedHosts, parseGitUrl(url));
   }
 
   /** This repository, or another that its content names. The credentials go only to the same server. */
@@ -246,12 +255,15 @@ export class Mirror {
   private failed(error: unknown): void {
     if (this.signal.aborted) return;
     // Curl says how long it tried, which would make each retry a new status.
-    const message = describeError(error).replace(/ after \d+ ms/, '');
-    if (message !== this.fetchError) this.options.context.log.warn({ url: this.url, error: message }, 'fetch failed');
+    const cause = describeError(error).replace(/ after \d+ ms/, '');
+    const isFull = hasFault(error, 'DiskFull') || errorCode(error) === 'ENOSPC';
+    const message = isFull ? DISK_FULL : cause;
+    if (isFull) this.options.onDiskFull();
+    if (message !== this.fetchError) this.options.context.log.warn({ url: this.url, error: cause }, 'fetch failed');
     this.options.instruments.fetches.inc({ result: (error as { fault?: string }).fault ?? 'Error' });
     this.fetchError = message;
-    const isCostly = hasFault(error, 'TooLarge', 'RateLimited', 'DiskFull');
-    const capMs = isCostly ? 600_000 : Math.min(Math.max(2 * this.intervalMs, 2000), 60_000);
+    const isCostly = hasFault(error, 'TooLarge', 'RateLimited');
+    const capMs = isCostly || isFull ? 600_000 : Math.min(Math.max(2 * this.intervalMs, 2000), 60_000);
     this.schedule(backoffMs(++this.failures, isCostly ? 30_000 : 1000, capMs));
   }
 }

@@ -24,19 +24,30 @@ export function originKey({ url, namespace, secret, authorizationVariable }: Ori
   return createHash('sha256').update(identity).digest('hex').slice(0, 32);
 }
 
+export function mirrorFolder({ sourcePath }: Context['settings']): string {
+  return resolve(sourcePath, 'mirrors');
+}
+
 export class Mirrors {
   private readonly dir: string;
   private readonly mirrors = new Map<string, Mirror>();
-  private readonly shared: Pick<MirrorOptions, 'context' | 'instruments' | 'remotes' | 'inTurn'>;
+  private readonly shared: Pick<MirrorOptions, 'context' | 'instruments' | 'remotes' | 'inTurn' | 'onDiskFull'>;
   private unusedAtLastSweep = new Set<string>();
 
   constructor(
     private readonly context: Context,
     private readonly env: NodeJS.ProcessEnv,
+    onDiskFull: () => void,
   ) {
-    this.dir = resolve(context.settings.sourcePath, 'mirrors');
+    this.dir = mirrorFolder(context.settings);
     const remotes = new Remotes(context.settings.gitAllowedHosts);
-    this.shared = { context, remotes, instruments: gitInstruments(context.metrics), inTurn: turnstile(8, 1000) };
+    this.shared = {
+      context,
+      remotes,
+      onDiskFull,
+      instruments: gitInstruments(context.metrics),
+      inTurn: turnstile(8, 1000),
+    };
     context.signal.addEventListener('abort', () => this.mirrors.forEach((mirror) => mirror.close()));
   }
 

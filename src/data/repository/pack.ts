@@ -2,6 +2,7 @@ import { promisify } from 'node:util';
 import { deflateRawSync, gzip } from 'node:zlib';
 import { type LfsPointer, parseLfsPointer } from '../protocol/git-objects.ts';
 import { encodeRecord, END } from '../protocol/records.ts';
+import type { Output } from './archive.ts';
 import { changesOf, type Folder } from './folder.ts';
 import { BlobStream } from './objects.ts';
 import type { Snapshot } from './snapshot.ts';
@@ -9,25 +10,30 @@ import type { Snapshot } from './snapshot.ts';
 const BLOCK_BYTES = 512 * 1024;
 const BLOCKS_AT_ONCE = 3;
 const SAMPLE_BYTES = 4096;
+const THOROUGH_BLOCKS = 16;
 
-/**
- * A block is compressed if a sample of it shrinks to this share. A delta is small, and goes to every pod. A whole tree
- * has a starting pod waiting for it, and zlib is slowest on just the data that it gains least on.
- */
-const WORTHWHILE = { delta: 0.97, whole: 0.45 };
+/** The zlib level for a block, given how many came before it. */
+type Effort = (block: Buffer, index: number) => number;
+
+function shrinksTo(share: number, block: Buffer): boolean {
+  const sample = block.subarray(block.length >> 1).subarray(0, SAMPLE_BYTES);
+  return sample.length < SAMPLE_BYTES || deflateRawSync(sample, { level: 1 }).length <= sample.length * share;
+}
+
+/** A delta goes to every pod. Most are small, and are compressed well whatever a sample would say. */
+const deltaEffort: Effort = (block, index) => (index < THOROUGH_BLOCKS ? 4 : Number(shrinksTo(0.97, block)));
+
+/** A whole tree has a starting pod waiting for it, and zlib is slowest on just the data that it gains least on. */
+const wholeEffort: Effort = (block) => Number(shrinksTo(0.45, block));
 
 const compress = promisify(gzip);
 
 /** Writes the wire form of a tree, or of its difference from `base`. */
-export async function pack(
-  { mirror, root }: Snapshot,
-  base: Folder | undefined,
-  output: (bytes: Buffer) => Promise<void>,
-): Promise<void> {
+export async function pack({ mirror, root }: Snapshot, base: Folder | undefined, output: Output): Promise<void> {
   function* blobIds(): Generator<string> {
     for (const { blob } of changesOf(root, base)) if (blob) yield blob;
   }
-  const blocks = new Blocks(WORTHWHILE[base ? 'delta' : 'whole'], output);
+  const blocks = new Blocks(base ? deltaEffort : wholeEffort, output);
   const write = (part: Buffer): Promise<void> => blocks.write(part);
   const blobs = new BlobStream(mirror.git, blobIds(), mirror.signal);
   try {
@@ -47,11 +53,12 @@ export async function pack(
 class Blocks {
   private block: Buffer = Buffer.allocUnsafe(BLOCK_BYTES);
   private filled = 0;
+  private sealed = 0;
   private readonly compressing: { block: Buffer; member: Promise<Buffer> }[] = [];
 
   constructor(
-    private readonly worthwhile: number,
-    private readonly output: (bytes: Buffer) => Promise<void>,
+    private readonly effort: Effort,
+    private readonly output: Output,
   ) {}
 
   async write(part: Buffer): Promise<void> {
@@ -73,9 +80,7 @@ class Blocks {
 
   private seal(): void {
     const content = this.block.subarray(0, this.filled);
-    const sample = content.subarray(content.length >> 1).subarray(0, SAMPLE_BYTES);
-    const shrinks = deflateRawSync(sample, { level: 1 }).length <= sample.length * this.worthwhile;
-    const level = shrinks || content.length < 2 * SAMPLE_BYTES ? 1 : 0;
+    const level = this.effort(content, this.sealed++);
     this.compressing.push({
       block: this.block,
       member: compress(content, { level, chunkSize: content.length + 1024 }),

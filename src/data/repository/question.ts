@@ -1,6 +1,7 @@
 import type { Version } from '../../api/datasource.ts';
 import type { Resolution } from '../../api/reports.ts';
 import { OBJECT_ID } from '../../git/names.ts';
+import { backoffMs } from '../../runtime/time.ts';
 import { asDataError } from '../protocol/errors.ts';
 import { locate } from './locate.ts';
 import type { Mirror } from './mirror.ts';
@@ -26,18 +27,36 @@ export class Question {
   answer?: Resolution;
   /** Brings `answer` up to the mirror's present refs. It never throws. */
   readonly update = coalesced(() => this.recompute());
+  /** A full commit id, which no fetch can make mean anything else. */
+  readonly isFixed: boolean;
   private answeredFor?: Mirror['refs'];
+  private failures = 0;
+  private retry?: NodeJS.Timeout;
+  private isClosed = false;
 
-  constructor(private readonly options: QuestionOptions) {}
+  constructor(private readonly options: QuestionOptions) {
+    this.isFixed = OBJECT_ID.test(options.pin?.toLowerCase() ?? '');
+  }
+
+  close(): void {
+    this.isClosed = true;
+    clearTimeout(this.retry);
+  }
 
   private async recompute(): Promise<void> {
     const { mirror, onChange } = this.options;
     const { refs } = mirror;
-    if (this.answer?.state === 'resolved' && this.answeredFor === refs) return;
+    if (this.isClosed || (this.answer?.state === 'resolved' && (this.isFixed || this.answeredFor === refs))) return;
+    clearTimeout(this.retry);
     const answer = await this.resolveOrFetch().catch((error: unknown): Resolution => {
       return { state: 'unavailable', message: asDataError(error).message };
     });
     this.answeredFor = refs;
+    // A failed fetch is retried by the mirror. A failed LFS or submodule server must not wait for the next poll.
+    this.failures = answer.state === 'unavailable' && !mirror.fetchError ? this.failures + 1 : 0;
+    if (this.failures > 0 && !this.isClosed && !mirror.signal.aborted) {
+      this.retry = setTimeout(() => void this.update(), backoffMs(this.failures, 1000, 60_000));
+    }
     if (JSON.stringify(answer) === JSON.stringify(this.answer)) return;
     this.answer = answer;
     onChange();
@@ -53,7 +72,7 @@ export class Question {
     if (answer.state !== 'missing') return answer;
     if (mirror.fetchError) return { state: 'unavailable', message: mirror.fetchError };
     const commit = pin.toLowerCase();
-    if (!OBJECT_ID.test(commit) || (await mirror.read((objects) => objects.commitOf(commit)))) return answer;
+    if (!this.isFixed || (await mirror.read((objects) => objects.commitOf(commit)))) return answer;
     // It may be on no branch, like the head of a pull request.
     await mirror.fetchCommit(commit);
     return this.resolve();
@@ -70,7 +89,7 @@ export class Question {
       }
       const version: Version = { ...found, hash: location.hash };
       try {
-        await (await trees.inspect(mirror, objects, location)).complete();
+        await (await trees.inspect({ mirror, objects }, { commit: found.commit, path }, location)).complete();
         return { state: 'resolved', version };
       } catch (error) {
         const { kind, message } = asDataError(error);

@@ -60,7 +60,8 @@ export async function findHead(
 
 /**
  * Where pins are kept inside the shipped folder, each bump changes its content and would be bumped in turn. So the
- * head is the last commit that changed anything else there.
+ * head is the last commit that changed anything else there. The bumps of other namespaces and clusters, whose pin
+ * files are not ours to know, are told by their trailer.
  */
 export async function skipBumps(mirror: Mirror, commit: string, path: string): Promise<string> {
   const files = [...mirror.followers].flatMap(({ bumpFile }) => bumpFile ?? []);
@@ -68,5 +69,6 @@ export async function skipBumps(mirror: Mirror, commit: string, path: string): P
   if (inside.length === 0) return commit;
   const pathspecs = [`:(top,literal)${path}`, ...inside.map((file) => `:(top,literal,exclude)${file}`)];
   const options = { signal: mirror.signal, env: { GIT_LITERAL_PATHSPECS: '0' } };
-  return (await mirror.git.text(['rev-list', '-1', '--first-parent', commit, '--', ...pathspecs], options)) || commit;
+  const args = ['rev-list', '-1', '--first-parent', '--invert-grep', '--grep=^AutoCrane-Write: ', commit];
+  return (await mirror.git.text([...args, '--', ...pathspecs], options)) || commit;
 }

@@ -51,13 +51,16 @@ export class Resolver extends EventEmitter<{ change: [] }> {
     this.pins.set(pin, held);
     held.holders++;
     const release = (): void => {
-      if (--held.holders === 0) this.pins.delete(pin);
+      if (--held.holders > 0) return;
+      held.question.close();
+      this.pins.delete(pin);
     };
     return { question: held.question, release };
   }
 
   close(): void {
     this.unfollow();
+    for (const question of this.questions) question.close();
   }
 
   private ask(about: Pick<QuestionOptions, 'pin' | 'find'>): Question {

@@ -5,6 +5,7 @@ import { type Exchange, HttpError, reply, type Route } from '../../runtime/http.
 import { HEARTBEAT_MS } from '../protocol/client.ts';
 import { REPLICA_HEADER } from '../protocol/versions.ts';
 import { Access } from './access.ts';
+import type { Archives } from './archives.ts';
 import type { Context } from './settings.ts';
 import type { Source } from './source.ts';
 import type { Sources } from './sources.ts';
@@ -20,9 +21,9 @@ interface Address {
 }
 
 /** What pods, the orchestrator and people ask of the datarepo. */
-export function sourceRoutes(context: Context, sources: Sources): Route[] {
+export function sourceRoutes(context: Context, sources: Sources, archives: Archives): Route[] {
   const access = new Access(context);
-  const transfers = new Transfers(context);
+  const transfers = new Transfers(context, archives);
   const replica = randomUUID();
 
   const route = (tail: string, handle: (address: Address, exchange: Exchange) => Promise<void> | void): Route => ({

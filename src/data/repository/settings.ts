@@ -75,6 +75,13 @@ export const dataRepoSettings = {
     fallback: '20',
     parse: positiveSeconds,
   },
+  tidyIntervalSeconds: {
+    flag: 'tidy-interval-seconds',
+    variable: 'DataRepo__TidyIntervalSeconds',
+    help: 'How often the cache drops what no source needs any more.',
+    fallback: '300',
+    parse: positiveSeconds,
+  },
   maxFiles: {
     flag: 'max-files',
     variable: 'DataRepo__MaxFiles',

@@ -38,6 +38,11 @@ export class Memo<T> {
     private readonly keepMs: { value: (value: T) => number; error: (error: unknown) => number },
   ) {}
 
+  /** Without making it. */
+  peek(key: string): Promise<T> | undefined {
+    return this.entries.get(key)?.result;
+  }
+
   get(key: string, make: () => Promise<T>): Promise<T> {
     let entry = this.entries.get(key);
     if (!entry || entry.until <= performance.now()) {

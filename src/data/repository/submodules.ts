@@ -18,13 +18,23 @@ export class MissingPart extends DataError {
   }
 }
 
+/** Whether an address that the content names may not be reached at all. */
+export function isForbidden(error: unknown): boolean {
+  return hasFault(error, 'InvalidInput', 'HostNotAllowed');
+}
+
 const MAX_CONFIG_BYTES = 2 ** 20;
 
 /** The keys of a file such as .gitmodules in a commit. One that is absent or malformed has none. */
 export async function readConfig(mirror: Mirror, commit: string, file: string): Promise<Map<string, string>> {
   const args = ['config', '--no-includes', '--blob', `${commit}:${file}`, '--null', '--list'];
   const listing = await mirror.git.text(args, { signal: mirror.signal, okCodes: [1, 128], maxBytes: MAX_CONFIG_BYTES });
-  return new Map(listing.split('\0').map((entry) => entry.split('\n', 2) as [string, string]));
+  return parseConfig(listing);
+}
+
+/** The output of `git config --null --list`. */
+export function parseConfig(listing: string): Map<string, string> {
+  return new Map([...listing.matchAll(/([^\n\0]+)\n?([^\0]*)\0/g)].map(([, key = '', value = '']) => [key, value]));
 }
 
 /** As git does it: each `../` takes one name off the parent's URL. The result never has another host. */
@@ -55,12 +65,14 @@ export async function openSubmodule(
   const url = resolveSubmoduleUrl(parent.url, given);
   if (!url) throw new MissingPart(`${name} has a relative URL that climbs above its server.`);
 
-  if (!(await objects.commitOf(commit))) {
-    await mirror.fetchCommit(commit, url).catch((error: unknown) => {
-      const message = `${name} cannot be fetched. ${describeError(error)}`;
-      const isRefused = hasFault(error, 'InvalidInput', 'HostNotAllowed');
-      throw isRefused ? new MissingPart(message) : new DataError('unavailable', message);
-    });
+  try {
+    // Checked even when the commit is in the cache, so that a replica without it gives the same answer.
+    mirror.checkUrl(url);
+    if (!(await objects.commitOf(commit))) await mirror.fetchCommit(commit, url);
+  } catch (error) {
+    if (hasFault(error, 'CloneDamaged')) throw error;
+    const message = `${name} cannot be fetched. ${describeError(error)}`;
+    throw isForbidden(error) ? new MissingPart(message) : new DataError('unavailable', message);
   }
   if ((await objects.commitOf(commit)) !== commit) {
     throw new MissingPart(`${name} needs the commit ${commit}, which its repository does not have. Push it there.`);

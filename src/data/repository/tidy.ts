@@ -1,6 +1,7 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describeError } from '../../runtime/errors.ts';
+import { sleep } from '../../runtime/time.ts';
 import type { Mirror } from './mirror.ts';
 import { type Mirrors, originKey } from './mirrors.ts';
 import type { Context } from './settings.ts';
@@ -10,8 +11,20 @@ import type { Sources } from './sources.ts';
 /** LFS content is kept for this many versions on record, the newest. Older ones get theirs from the server again. */
 const LFS_VERSIONS = 6;
 
-/** Bounds the disk: drops what no source needs any more. LFS content written since `lastRunAt` stays. */
-export async function tidy(context: Context, sources: Sources, mirrors: Mirrors, lastRunAt: number): Promise<void> {
+/** Bounds the disk, until the context's signal aborts. */
+export async function keepTidy(context: Context, sources: Sources, mirrors: Mirrors): Promise<void> {
+  const { settings, signal } = context;
+  for (let lastRunAt = Date.now(); ;) {
+    await sleep(settings.tidyIntervalSeconds * 1000, signal);
+    if (signal.aborted) return;
+    const startedAt = Date.now();
+    await tidy(context, sources, mirrors, lastRunAt);
+    lastRunAt = startedAt;
+  }
+}
+
+/** Drops what no source needs any more. LFS content written since `lastRunAt` stays. */
+async function tidy(context: Context, sources: Sources, mirrors: Mirrors, lastRunAt: number): Promise<void> {
   const usersOf = (key: string): Source[] =>
     sources.values().filter(({ origins }) => origins.all.some((origin) => originKey(origin) === key));
   const warn = (error: unknown): void => context.log.warn({ error: describeError(error) }, 'cannot tidy the cache');

@@ -8,7 +8,7 @@ import type { Mirror } from './mirror.ts';
 import type { ObjectReader } from './objects.ts';
 import type { Context } from './settings.ts';
 import { Memo } from './sharing.ts';
-import { Snapshot } from './snapshot.ts';
+import { lostCommit, Snapshot } from './snapshot.ts';
 import { MissingPart } from './submodules.ts';
 
 export interface Whereabouts {
@@ -20,8 +20,14 @@ export interface Whereabouts {
 }
 
 const KEPT_SNAPSHOTS = 8;
+const LOOKUPS = 16;
+/** For this long after a version was seen in the cache, it is served without another look. */
+const TRUST_MS = 30_000;
 /** Requests for commits that do not exist cause a fetch at most this often. */
 const MISS_PAUSE_MS = 2000;
+
+const keyOf = (mirror: Mirror, path: string, { commit, hash }: Version): string =>
+  [mirror.key, commit, hash, path].join('/');
 
 const isLasting = (error: unknown): boolean =>
   error instanceof DataError && error.kind === 'invalid' && !(error instanceof MissingPart);
@@ -32,8 +38,9 @@ export class Trees {
     value: () => Infinity,
     error: (error) => (isLasting(error) ? Infinity : 0),
   });
-  /** Brief, so that a fleet shares one look-up, and a cache that was lost since is noticed. */
-  private readonly requested = new Memo<Snapshot>(KEPT_SNAPSHOTS, { value: () => 1000, error: () => 0 });
+  /** A fleet that asks at once shares one look-up. */
+  private readonly requested = new Memo<Snapshot>(LOOKUPS, { value: () => 1000, error: () => 0 });
+  private readonly found = new Memo<Snapshot | undefined>(LOOKUPS, { value: () => 1000, error: () => 0 });
   private latest?: Snapshot;
   private missedAt = -Infinity;
 
@@ -42,26 +49,38 @@ export class Trees {
     private readonly whereabouts: (version: Version) => Whereabouts,
   ) {}
 
-  inspect(mirror: Mirror, objects: ObjectReader, location: Location): Promise<Snapshot> {
-    return this.inspected.get(`${mirror.key}/${location.hash}`, async () => {
+  /** For a location that was just found at `path` in the commit. */
+  async inspect(
+    { mirror, objects }: { mirror: Mirror; objects: ObjectReader },
+    { commit, path }: { commit: string; path: string },
+    location: Location,
+  ): Promise<Snapshot> {
+    const snapshot = await this.inspected.get(keyOf(mirror, path, { commit, hash: location.hash }), async () => {
       const previous = this.latest?.mirror === mirror ? this.latest.root : undefined;
       const root = await inspect({ mirror, objects, limits: this.limits }, location, previous);
       return (this.latest = new Snapshot(mirror, location.checkout, root));
     });
+    snapshot.seenAt = performance.now();
+    return snapshot;
   }
 
   /** The version, fetched if need be. */
-  obtain(version: Version): Promise<Snapshot> {
+  async obtain(version: Version): Promise<Snapshot> {
+    const known = await this.recall(version);
+    if (known && performance.now() - known.seenAt < TRUST_MS) return known;
     const key = `${version.commit}/${version.hash}`;
     return this.requested.get(key, async () => (await this.search(version)) ?? this.fetch(version));
   }
 
-  /** The version if the cache has it. */
-  find(version: Version): Promise<Snapshot | undefined> {
-    const key = `cached/${version.commit}/${version.hash}`;
-    const cached = async (): Promise<Snapshot> =>
-      (await this.search(version)) ?? Promise.reject(new Error('not cached'));
-    return this.requested.get(key, cached).catch(() => undefined);
+  /** The version's structure, if memory or the cache has it. */
+  async find(version: Version): Promise<Snapshot | undefined> {
+    const key = `${version.commit}/${version.hash}`;
+    return (await this.recall(version)) ?? this.found.get(key, () => this.search(version).catch(() => undefined));
+  }
+
+  private async recall(version: Version): Promise<Snapshot | undefined> {
+    const { mirrors, path } = this.whereabouts(version);
+    return mirrors[0] && this.inspected.peek(keyOf(mirrors[0], path, version))?.catch(() => undefined);
   }
 
   private async search(version: Version): Promise<Snapshot | undefined> {
@@ -72,7 +91,7 @@ export class Trees {
         if ((await objects.commitOf(commit)) !== commit) return undefined;
         let location = await locate(mirror, objects, commit, path);
         if (location?.hash !== hash) location = isOnRecord ? await search(mirror, objects, commit, hash) : undefined;
-        if (location) return this.inspect(mirror, objects, location);
+        if (location) return this.inspect({ mirror, objects }, { commit, path }, location);
         throw new DataError(
           'unavailable',
           `The commit ${commit} does not have the tree ${hash} at this source's path.`,
@@ -100,11 +119,6 @@ export class Trees {
       if (snapshot) return snapshot;
     }
     this.missedAt = performance.now();
-    const lacks = `The datarepo's cache lacks the commit ${version.commit}`;
-    if (fault) throw new DataError('unavailable', `${lacks}, and git cannot be asked. ${fault}`);
-    throw new DataError(
-      'unavailable',
-      `${lacks}, and so does ${mirrors[0]?.url}, as after a force-push or a change of URL. Push that commit there under any branch or tag, or move the pin to a commit that exists.`,
-    );
+    throw lostCommit({ url: mirrors[0]?.url ?? '', commit: version.commit }, fault);
   }
 }

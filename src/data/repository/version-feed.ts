@@ -1,7 +1,7 @@
 import type { Version } from '../../api/datasource.ts';
 import { formatDuration } from '../../api/duration.ts';
 import type { Resolution, SourceVersions } from '../../api/reports.ts';
-import { OBJECT_ID } from '../../git/names.ts';
+import type { Question } from './question.ts';
 import type { Resolver } from './resolver.ts';
 import type { Source } from './source.ts';
 
@@ -23,27 +23,26 @@ export function feedVersions(source: Source, resolver: Resolver, options: FeedOp
   const { pin, isResumed, patienceMs, send } = options;
   const held = pin === undefined ? undefined : resolver.hold(pin);
   // A tag may have moved since the last poll.
-  const resumedSince = held && !OBJECT_ID.test(pin ?? '') ? held.question.askedAt : 0;
+  const resumedSince = held && !held.question.isFixed ? held.question.askedAt : 0;
   const since = isResumed ? resumedSince : performance.now();
   const state = { hasFetched: false, isFresh: false, isImpatient: false, isStopped: false, last: '' };
 
   /** Until this replica is known to be current, it only repeats what status already says. */
-  const unlessBehind = (answer: Resolution, recorded: Version | undefined, why: string): Resolution =>
-    !state.isFresh && recorded && 'version' in answer && answer.version.commit !== recorded.commit
-      ? { state: 'unavailable', message: why }
-      : answer;
+  const answerOf = ({ answer, isFixed }: Question, recorded: Version | undefined, why: string): Resolution => {
+    const differs = answer && recorded && 'version' in answer && answer.version.commit !== recorded.commit;
+    return !answer || (differs && !isFixed && !state.isFresh) ? { state: 'unavailable', message: why } : answer;
+  };
 
   const report = (): void => {
-    const isPending = (held ?? head) !== undefined && (held?.question ?? head)?.answer === undefined;
-    if (state.isStopped || isPending || !(state.hasFetched || state.isImpatient)) return;
+    if (state.isStopped || !(state.hasFetched || state.isImpatient)) return;
     const slow = `Fetching ${mirror.url} has taken more than ${formatDuration(patienceMs)} so far.`;
     const fetchError = mirror.fetchError ?? (state.hasFetched ? undefined : slow);
     const why = fetchError ?? slow;
     const { status } = source.object;
     const recordedPin = status?.pin?.ref === pin ? status?.pin : undefined;
     const versions: SourceVersions = {
-      pin: held?.question.answer && unlessBehind(held.question.answer, recordedPin, why),
-      head: head && unlessBehind(head.answer ?? { state: 'unavailable', message: why }, status?.head, why),
+      pin: held && answerOf(held.question, recordedPin, why),
+      head: head && answerOf(head, status?.head, why),
       branch: resolver.branch,
       fetchError,
     };
@@ -57,7 +56,8 @@ export function feedVersions(source: Source, resolver: Resolver, options: FeedOp
     isCatchingUp = true;
     await mirror.fetchedSince(since);
     const worked = mirror.fetchError === undefined;
-    await Promise.all([head?.update(), held?.question.update()]);
+    // A large new head that is still arriving must not hold up a changed pin.
+    await Promise.all([isResumed && head?.answer ? undefined : head?.update(), held?.question.update()]);
     [state.hasFetched, state.isFresh, isCatchingUp] = [true, worked, false];
     report();
   };
