@@ -102,7 +102,9 @@ export async function withOctokit<T>(
   use: (octokit: Octokit) => Promise<T>,
 ): Promise<T> {
   // Loaded on demand: most installs never call GitHub, and these two cost about 30 MiB.
-  const [{ Octokit, App }, { EnvHttpProxyAgent, fetch }] = await Promise.all([import('octokit'), import('undici')]);
+  const [{ Octokit, App }, undici] = await Promise.all([import('octokit'), import('undici')]);
+  // In the bundle, a CommonJS package has no export but its default.
+  const { EnvHttpProxyAgent, fetch } = undici.default;
   const { ca, clientCertificate, token, app } = credentials;
   const tls = { ...(ca && { ca: [...rootCertificates, ca] }), ...clientCertificate };
   const agent = new EnvHttpProxyAgent({ connect: tls, requestTls: tls, maxResponseSize: MAX_RESPONSE_BYTES });
@@ -112,10 +114,11 @@ export async function withOctokit<T>(
     if (String(options.origin) !== origin) throw new Error(`it redirects to ${String(options.origin)}`);
     return dispatch(options, handler);
   });
-  const boundedFetch: typeof fetch = (url, init) => {
-    const signals = [AbortSignal.timeout(REQUEST_TIMEOUT_MS), ...(signal ? [signal] : [])];
-    return fetch(url, { ...init, dispatcher, signal: AbortSignal.any(signals) });
-  };
+  // Not AbortSignal.timeout: inside AbortSignal.any, Node may collect it before it fires.
+  const deadline = new AbortController();
+  const timer = setTimeout(() => deadline.abort(new Error('no answer in time')), REQUEST_TIMEOUT_MS).unref();
+  const bounded = signal ? AbortSignal.any([signal, deadline.signal]) : deadline.signal;
+  const boundedFetch: typeof fetch = (url, init) => fetch(url, { ...init, dispatcher, signal: bounded });
   const silent = (): void => undefined;
   const log = { debug: silent, info: silent, warn: silent, error: silent };
   // Its own retries repeat a POST, and its throttle sleeps for up to an hour, across all credentials.
@@ -138,6 +141,7 @@ export async function withOctokit<T>(
   try {
     return await use(octokit);
   } finally {
+    clearTimeout(timer);
     await agent.destroy();
   }
 }

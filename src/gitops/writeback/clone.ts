@@ -14,6 +14,8 @@ const MAX_FILE_BYTES = 4 * 1024 * 1024;
 export interface Access {
   remote: Remote;
   signal: AbortSignal;
+  /** For each git command, in place of the runner's own. */
+  timeoutMs?: number;
   /** Throws when this process may no longer write. */
   guard: () => void;
 }

@@ -109,11 +109,15 @@ export class PinWriter {
   }
 
   /** A pull request does not wait for the data repository: without it, the body names only the two ends. */
-  private async dataCommits({ metadata, spec }: DataSource, write: PinWrite, term: AbortSignal): Promise<DataCommits> {
+  private async dataCommits(
+    { metadata, spec }: DataSource,
+    write: PinWrite,
+    signal: AbortSignal,
+  ): Promise<DataCommits> {
     if (!spec.git) return { commits: [] };
-    const signal = AbortSignal.any([term, AbortSignal.timeout(DATA_COMMITS_MS)]);
     try {
-      return await listDataCommits(await this.open(metadata.namespace, spec.git, signal), spec.git.path ?? '', write);
+      const access = await this.open(metadata.namespace, spec.git, signal);
+      return await listDataCommits({ ...access, timeoutMs: DATA_COMMITS_MS }, spec.git.path ?? '', write);
     } catch (error) {
       this.options.log.warn({ source: keyOf(metadata), error: describeError(error) }, 'cannot list the data commits');
       return { commits: [] };
