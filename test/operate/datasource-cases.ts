@@ -43,7 +43,7 @@ export const REFUSED: Case[] = [
   ['a mode in the wrong case', 'mode: Commit', 'mode: commit', 17, 'Did you mean Commit?'],
   ['a step of no pods', 'pods: 2', 'pods: 0', 23, 'a count from 1'],
   ['a step over 100%', 'pods: 100%', 'pods: 150%', 25, 'from 1% to 100%'],
-  ['a quoted count', 'pods: 2', 'pods: "2"', 23, 'a count from 1'],
+  ['a quoted count', 'pods: 2', 'pods: "2"', 23, 'Remove the quotes: 2.'],
   ['a fraction of a pod', 'pods: 2', 'pods: 0.25', 23, 'a count from 1'],
   ['a step without pods', '- pods: 100%\n       ', '-', 25, 'pods is required'],
   ['no steps', /steps:[^]*true\n/, 'steps: []\n', 22, 'must not be empty'],

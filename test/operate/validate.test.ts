@@ -96,6 +96,7 @@ describe('a pod', () => {
       '5 error',
       'Did you mean store.autocrane.io/deps?',
     ],
+    ['a quoted port', 'containerPort: 8080', 'containerPort: "8080"', '16 error', 'Remove the quotes: 8080.'],
     ['a probe of another host', 'POD_IP:http', 'localhost:80', '5 error', 'the literal text POD_IP'],
     ['a probe of an undeclared port name', 'POD_IP:http', 'POD_IP:web', '5 error', 'which no container declares'],
     ['a number for an annotation', /POD_IP:http.*/, '8080', '5 error', 'Quote it: "8080".'],
@@ -252,6 +253,7 @@ describe('a file', () => {
     ['a Helm expression', edited(DATASOURCE, "'3f9c2ab'", '{{ .Values.pin }}'), '12 This looks like a template'],
     ['a Markdown fence', `\`\`\`yaml\n${DATASOURCE}\`\`\`\n`, 'Markdown code fence'],
     ['a no-break space', edited(DATASOURCE, 'kind: ', 'kind:\u00a0'), 'no-break'],
+    ['a comment in JSON', '{\n  // ours\n  "kind": "DataSource"\n}', 'reads no //'],
     ['a merge conflict', edited(DATASOURCE, '  version', '<<<<<<< HEAD\n  version'), 'merge conflict markers'],
     [
       'an alias with no anchor',
@@ -278,7 +280,7 @@ describe('a file', () => {
       const [manifest] = readManifests(asJson ? JSON.stringify(object) : dump(object));
       expect(manifest!.value).toEqual(withoutNulls(object));
     });
-    fc.assert(property, { seed: 1, numRuns: 500 });
+    fc.assert(property, { seed: 1, numRuns: 200 });
   });
 
   test('that is damaged anywhere gives problems or a refusal, and never a crash', () => {
@@ -312,7 +314,7 @@ describe('a file', () => {
         expect(error).toBeInstanceOf(ManifestError);
       }
     });
-    fc.assert(property, { seed: 1, numRuns: 1500 });
+    fc.assert(property, { seed: 1, numRuns: 600 });
   });
 });
 

@@ -3,11 +3,12 @@ import type { DataSource } from '../../api/datasource.ts';
 import { type Cluster, listPods, listSources, unlessForbidden } from '../cluster.ts';
 import { type Check, failed, inArea, INSTALL_FIX } from './check.ts';
 import { checkCrd, isCrdServed } from './crd.ts';
-import { checkDataRepo, type DataRepoAddress, pingDataRepo } from './datarepo.ts';
+import { checkAnswers, checkDataRepo, type DataRepoAddress, pingDataRepo } from './datarepo.ts';
+import { checkBumpSecrets, checkGit } from './git.ts';
 import { checkLeader, checkProber, checkReplicas, componentPods, findInstall } from './install.ts';
 import { checkPods, isOurs, type WholePod } from './pods.ts';
 import { checkAdmission, checkComponentRights, checkWorkloadRights } from './rbac.ts';
-import { checkGit, checkSources } from './sources.ts';
+import { checkSources } from './sources.ts';
 
 export interface ExamineOptions extends Partial<DataRepoAddress> {
   namespace?: string;
@@ -40,12 +41,14 @@ export async function examine(
     : [...new Set(sources.map(({ metadata }) => metadata.namespace))];
   const served = namespaces.filter((each) => !others.includes(each));
   const pods = listPods(cluster, (pod) => (isOurs(pod) ? (pod as WholePod) : []));
+  const answers = checkAnswers(sources);
 
   const checks = await Promise.all([
     inArea('CRD', () => checkCrd(cluster)),
     inArea('orchestrate', async () => checkReplicas(await componentPods(cluster, home, 'orchestrate'), home)),
     inArea('orchestrate', () => checkLeader(cluster, home)),
-    inArea('datarepo', () => checkDataRepo(cluster, home, sources, dataRepoUrl !== undefined)),
+    inArea('datarepo', () => checkDataRepo(cluster, home, dataRepoUrl !== undefined || answers.length > 0)),
+    inArea('datarepo', () => answers),
     inArea('datarepo', () => (dataRepoUrl ? pingDataRepo({ dataRepoUrl, dataRepoCa }, cluster.signal) : [])),
     inArea('prober', async () => checkProber(await componentPods(cluster, home, 'watchdogprober'), home)),
     inArea('RBAC', () => checkComponentRights(cluster, home, served)),
@@ -53,6 +56,7 @@ export async function examine(
     inArea('RBAC', () => checkAdmission(cluster)),
     inArea('sources', () => checkSources(sources, cluster.namespace)),
     inArea('git', () => checkGit(sources)),
+    inArea('git', () => checkBumpSecrets(cluster, sources)),
     inArea('pods', async () => checkPods(await pods, sources, home)),
   ]);
   // One missing permission is said once for an area.

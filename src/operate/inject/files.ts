@@ -83,7 +83,7 @@ export async function injectFiles(paths: string[], options: InjectOptions, notes
     notes.print(problems.map((problem) => problemLine({ file: displayName(path), ...problem })));
     hasErrors ||= problems.some(({ severity }) => severity === 'error');
   }
-  if (hasErrors) throw new UserError('Nothing was changed.');
+  if (hasErrors) throw new UserError('Nothing was changed, because of the errors above.');
   const workloads = results.flatMap((result) => result.workloads);
   checkMatched(workloads, options);
 

@@ -86,6 +86,7 @@ function hintAt(text: string, line: number): string | undefined {
     return 'This looks like a template. Render it first, as in `helm template . | autocrane validate -`.';
   if (/^(<{7}|={7}|>{7})/m.test(text)) return 'The file has merge conflict markers. Resolve the conflict.';
   if (/^\ufeff?\s*```/.test(text)) return 'The file starts with a Markdown code fence. Remove the ``` lines.';
+  if (/^\s*\/[/*]/m.test(near)) return 'kubectl reads no // or /* comment. Remove it.';
   if (/^ *\t/m.test(near)) return 'Indent with spaces, not tabs.';
   if (/[\u00a0\u2000-\u200b\u3000]/.test(near))
     return 'There is a no-break or other special space here. Type a plain one.';

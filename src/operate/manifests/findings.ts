@@ -61,8 +61,15 @@ function unknownKey(parent: Path, key: string, fields: Fields): Finding {
   return error([...parent, key], `is not a known field. The fields here are ${siblings.join(', ')}.`);
 }
 
+function wantsNumber(issue: z.core.$ZodIssue): boolean {
+  return issue.code === 'invalid_type' ? issue.expected === 'number' : issue.message.startsWith('must be a count');
+}
+
 function describeIssue(issue: z.core.$ZodIssue, value: unknown, typed: string | undefined): string {
   if (value === undefined) return 'is required.';
+  if (typeof value === 'string' && /^\d+$/.test(value) && wantsNumber(issue)) {
+    return `is text, but must be a number. Remove the quotes: ${value}.`;
+  }
   if (issue.code === 'invalid_type') {
     const isMisread = issue.expected === 'string' && ['number', 'boolean'].includes(typeof value);
     if (!isMisread) return `must be ${NOUNS[issue.expected] ?? issue.expected}.`;
