@@ -9,7 +9,6 @@ import { logSettings } from '../../src/runtime/log.ts';
 import type { Setting } from '../../src/runtime/settings.ts';
 import { type KeyRow, POD_ANNOTATIONS, POD_LABELS, SOURCE_ANNOTATIONS } from './keys.ts';
 import { declaredMetrics } from './metrics.ts';
-import { productSources } from './sources.ts';
 
 /** Listed once, and not under every command that has them. */
 const COMMON: Record<string, Setting<unknown>[]> = {
@@ -109,10 +108,7 @@ export async function referenceTables(): Promise<Record<string, string>> {
   const common = Object.entries(COMMON).flatMap(([group, settings]) =>
     settings.map((each) => [group, ...settingRow(each)]),
   );
-  const landed = (name: string): boolean => productSources().some(([path]) => path === `src/cli/commands/${name}.ts`);
-  const commands = await Promise.all(
-    [...SUMMARIES].filter(([name]) => landed(name)).map(([name, summary]) => commandSection(name, summary)),
-  );
+  const commands = await Promise.all([...SUMMARIES].map(([name, summary]) => commandSection(name, summary)));
   return {
     spec: fieldTable('spec'),
     status: fieldTable('status'),
