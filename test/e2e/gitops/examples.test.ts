@@ -93,6 +93,23 @@ it("the Flux example's timeout, and PostSync's, outlast the slowest rollout", ()
   expect(parseDuration(env.find(({ name }) => name === 'Hook__Timeout').value)).toBeGreaterThan(slowest(app));
 });
 
+it.each(['flux', 'argocd'])(
+  'a failed pin cannot block a workload fix in examples/%s: both are applied together',
+  (tool) => {
+    const objects = kustomize(`examples/${tool}/shop`).filter(({ kind }) =>
+      ['DataSource', 'Deployment'].includes(kind),
+    );
+    expect(objects.map(({ metadata }) => metadata.annotations?.['argocd.argoproj.io/sync-wave'])).toEqual(
+      Array(3).fill(undefined),
+    );
+  },
+);
+
+it('a revert does not queue behind retries of the commit that it undoes, in examples/argocd', () => {
+  const { retry } = kustomize('examples/argocd').find(({ kind }) => kind === 'Application').spec.syncPolicy;
+  expect(retry).toMatchObject({ limit: 1, refresh: true });
+});
+
 const PATCH = 'hooks/argocd/argocd-cm.yaml';
 const ARGOCD_CM = {
   apiVersion: 'v1',
