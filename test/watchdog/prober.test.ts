@@ -190,6 +190,22 @@ describe('the prober', () => {
     expect(await fleet.watchdog('web-0')).toBeUndefined();
   });
 
+  it('does not blame a pod that began to shut down while it was probed', async () => {
+    const { fleet, start, app, patches } = await setUp();
+    const other = await startApp();
+    app.status = 503;
+    await fleet.add('web', probing(app), { nodeName: 'node' });
+    cluster.api.before = async ({ verb, user }) => {
+      if (verb !== 'patch' || user !== patches.user) return;
+      cluster.api.before = undefined;
+      await cluster.kube.delete(PODS, { namespace: fleet.namespace, name: 'web' });
+      await fleet.add('clock', probing(other));
+    };
+    start();
+    await rounds(other);
+    expect(await fleet.watchdog('web')).toBeUndefined();
+  });
+
   it('runs as a process with two replicas, without the DataSource CRD, and stops cleanly', async () => {
     const { fleet, app, level } = await setUp();
     const restore = cluster.api.fail({ status: 404, when: { resource: DATASOURCES.plural } });

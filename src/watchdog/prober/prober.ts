@@ -95,13 +95,11 @@ class Prober {
 
   private retarget(key: string, pod: Pod | undefined): void {
     const target = this.targets.get(key);
-    const address = pod && addressOf(pod);
-    const declared = pod && declaredProbes(pod);
-    if (pod && target && target.address === address && isDeepStrictEqual(target.declared, declared)) {
-      return target.update(pod);
-    }
+    if (pod && target?.fits(pod)) return target.update(pod);
     target?.stop();
     this.targets.delete(key);
+    const address = pod && addressOf(pod);
+    const declared = pod && declaredProbes(pod);
     if (!pod || !address || !declared?.probes.length) return;
     const delayMs = Math.random() * this.context.intervalMs * Math.min(1, this.targets.size / SPREAD_AT_PODS);
     this.targets.set(key, new Target(this.context, pod, address, declared, delayMs));
@@ -114,9 +112,8 @@ class Prober {
     let planned = target?.findings;
     const plan = (pod: Pod): Edits => {
       planned = target?.findings;
-      // After a conflict the pod may be ahead of the cache, and its probes no longer those that were run.
-      const isSame = target && isDeepStrictEqual(target.declared, declaredProbes(pod));
-      return isSame ? target.edits(pod, Date.now()) : findingEdits(pod, new Map(), Date.now());
+      // After a conflict the pod may be ahead of the cache: shutting down, or with other probes than were run.
+      return target?.fits(pod) ? target.edits(pod, Date.now()) : findingEdits(pod, new Map(), Date.now());
     };
     const pod = await updateWatchdogs(this.options, known, plan);
     if (target && target.findings === planned) target.findings = undefined;

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Pod } from '../../api/pod.ts';
 import { parseWatchdog, WATCHDOG, type Watchdog } from '../../api/watchdogs.ts';
 import type { Histogram } from '../../runtime/metrics.ts';
@@ -5,7 +6,7 @@ import { MAX_TIMER_MS } from '../../runtime/time.ts';
 import type { Edits, Report } from '../status.ts';
 import { type Check, type Owed, owedChecks, Streak } from './evidence.ts';
 import { findingEdits, isFromProber, proberReport } from './findings.ts';
-import { type AppState, appStateOf, type Declared } from './probes.ts';
+import { addressOf, type AppState, appStateOf, type Declared, declaredProbes } from './probes.ts';
 import type { Outcome } from './request.ts';
 import type { ProbeRunner } from './runner.ts';
 
@@ -44,13 +45,17 @@ export class Target {
   constructor(
     private readonly context: TargetContext,
     private pod: Pod,
-    readonly address: string,
-    readonly declared: Declared,
+    private readonly address: string,
+    private readonly declared: Declared,
     firstDelayMs: number,
   ) {
     this.streak = new Streak(context.gapMs);
     this.dueAt = performance.now() + firstDelayMs;
     this.update(pod);
+  }
+
+  fits(pod: Pod): boolean {
+    return addressOf(pod) === this.address && isDeepStrictEqual(declaredProbes(pod), this.declared);
   }
 
   update(pod: Pod): void {
