@@ -54,11 +54,16 @@ const SYMPTOMS: [fault: GitFault, pattern: RegExp, advice?: string][] = [
     "Check the Secret's ca.crt, and tls.crt and tls.key if the server asks for a client certificate.",
   ],
   ['InvalidSecret', /Load key "/, "The Secret's identity must be a private key, with any passphrase in password."],
+  [
+    'AuthenticationFailed',
+    /Permission denied \(/,
+    "Check that the server knows the Secret's identity, and that password is its passphrase, if it has one.",
+  ],
   ['Redirected', /returned error: 30[12378]/],
   ['RateLimited', /returned error: 429/],
   [
     'AuthenticationFailed',
-    /Authentication failed|could not read (Username|Password)|Permission denied \(|returned error: 40[13]|Permission to \S+ denied|marked as read only/,
+    /Authentication failed|could not read (Username|Password)|returned error: 40[13]|Permission to \S+ denied|marked as read only/,
     'Check the credentials in the Secret, and what they may do in this repository.',
   ],
   [
@@ -79,6 +84,9 @@ const SYMPTOMS: [fault: GitFault, pattern: RegExp, advice?: string][] = [
 ];
 
 const MAX_SUMMARY = 500;
+/** Git's hints, and the parts of ssh's warning about a host key that are alarm, or advice for a desktop. */
+const NOISE =
+  /^(hint:|remote:$|@|Please (make sure|contact)|and the repository|IT IS POSSIBLE|Someone could be|It is also possible|Add correct host|Offending |remove with:|ssh-keygen -f)/;
 
 /** Removes the given secrets, and any password in a URL. */
 export function scrub(text: string, secrets: string[]): string {
@@ -98,7 +106,7 @@ export function summarize(stderr: string): string {
         .replace(/\p{Cc}/gu, ' ')
         .trim(),
     )
-    .filter((line) => line && !/^(hint:|remote:$|@@@|Please make sure you have|and the repository exists)/.test(line));
+    .filter((line) => line && !NOISE.test(line));
   const text = [...new Set(lines)].map((line) => (/[.!?:]$/.test(line) ? line : `${line}.`)).join(' ');
   return text.length > MAX_SUMMARY ? `${text.slice(0, MAX_SUMMARY)}…` : text;
 }

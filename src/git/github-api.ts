@@ -1,4 +1,4 @@
-import { rootCertificates } from 'node:tls';
+import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls';
 import type { Octokit } from 'octokit';
 import { describeError } from '../runtime/errors.ts';
 import { checkHost } from './allowed-hosts.ts';
@@ -7,6 +7,7 @@ import { GitError, type GitFault, scrub, summarize } from './errors.ts';
 import { type GitUrl, parseGitUrl } from './url.ts';
 
 const REQUEST_TIMEOUT_MS = 30_000;
+const MAX_SECURE_CONTEXTS = 20;
 const MAX_RESPONSE_BYTES = 16 * 1024 * 1024;
 
 export interface GitHubRepository {
@@ -94,6 +95,22 @@ function toGitHubError(error: unknown, request: string, secrets: string[]): GitH
   return new GitHubError(fault, `GitHub answered ${status} to ${request}${said ? `: ${said}` : '.'}`, status, waitMs);
 }
 
+const secureContexts = new Map<string, SecureContext>();
+
+/** Kept, because a private CA is added to the public ones, and parsing those blocks the process for a while. */
+function secureContextOf({ ca, clientCertificate }: Credentials): SecureContext {
+  const key = JSON.stringify([ca, clientCertificate]);
+  if (secureContexts.size > MAX_SECURE_CONTEXTS) secureContexts.clear();
+  try {
+    const options = { ...(ca && { ca: [...rootCertificates, ca] }), ...clientCertificate };
+    const context = secureContexts.get(key) ?? createSecureContext(options);
+    secureContexts.set(key, context);
+    return context;
+  } catch (error) {
+    throw new GitError('InvalidSecret', `The Secret's tls.crt and tls.key must be a PEM pair: ${describeError(error)}`);
+  }
+}
+
 /** Gives `use` an octokit that reaches only this API, through any proxy and private CA, and throws GitHubErrors. */
 export async function withOctokit<T>(
   { apiUrl }: GitHubRepository,
@@ -105,8 +122,8 @@ export async function withOctokit<T>(
   const [{ Octokit, App }, undici] = await Promise.all([import('octokit'), import('undici')]);
   // In the bundle, a CommonJS package has no export but its default.
   const { EnvHttpProxyAgent, fetch } = undici.default;
-  const { ca, clientCertificate, token, app } = credentials;
-  const tls = { ...(ca && { ca: [...rootCertificates, ca] }), ...clientCertificate };
+  const { token, app } = credentials;
+  const tls = { secureContext: secureContextOf(credentials) };
   const agent = new EnvHttpProxyAgent({ connect: tls, requestTls: tls, maxResponseSize: MAX_RESPONSE_BYTES });
   const { origin } = new URL(apiUrl);
   // A renamed repository redirects within the API. No other redirect is followed.

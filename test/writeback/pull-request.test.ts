@@ -248,6 +248,12 @@ describe("GitHub's API", () => {
     expect(github.requests).toHaveLength(1);
   });
 
+  test('is not sent the token when its certificate is not trusted', async () => {
+    const { source, writer, write } = await setUp(await secretOf(cluster, { password: github.token }));
+    expect(await writer.sync(source, write)).toMatchObject({ reason: 'CertificateRejected' });
+    expect(github.requests).toEqual([]);
+  });
+
   test('gets no write once leadership is in doubt', async () => {
     const { source, write, pull } = await proposed();
     const guard = () => expect.unreachable('not the leader');
