@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { chmodSync, existsSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Repo } from '../../src/sandbox/git/repo.ts';
 import { LfsServer } from './lfs-server.ts';
-import { containing, createRepo, startDataRepo, startGit, useSite, versionOf } from './site.ts';
+import { containing, createRepo, pathWith, startDataRepo, startGit, useSite, versionOf } from './site.ts';
 import { Valve } from './valve.ts';
 
 const { cluster, git, datarepo: shared } = await useSite({ DataRepo__StaleAfterSeconds: '0.5' });
@@ -121,6 +121,23 @@ describe('the cache', () => {
     }
   });
 
+  test('is not thrown away for odd history when the server fails in a way that git does not explain', async () => {
+    const repo = await createRepo(git, { a: '1' });
+    const odd = `tree ${await repo.hash()}\nauthor nobody 1 +9\ncommitter nobody 1 +9\n\nImported\n`;
+    await repo.forcePush(await repo.git(['hash-object', '-w', '--literally', '-t', 'commit', '--stdin'], odd));
+    const [source, version] = [await shared.follow(repo), await versionOf(repo)];
+    const feed = source.watch();
+    await feed.untilHead(version);
+
+    await repo.commit({ a: '2' });
+    const blob = await repo.hash('main', 'a');
+    rmSync(join(repo.dir, 'objects', blob.slice(0, 2), blob.slice(2)));
+    await shared.push(repo);
+    await feed.until({ fetchError: containing('git fetch failed') });
+    expect(await shared.metric('autocrane_git_fetches_total{result="GitFailed"}')).toBeGreaterThan(0);
+    expect((await source.download(version)).files).toEqual({ a: '1' });
+  });
+
   test('a damaged archive is never accepted, and is made again', async () => {
     const repo = await createRepo(git, { a: noise(1_000_000) });
     const [source, version] = [await shared.follow(repo), await versionOf(repo)];
@@ -131,17 +148,11 @@ describe('the cache', () => {
   });
 
   test('works when git takes it for the property of another user', async () => {
-    const bin = mkdtempSync(join(cluster.dir, 'bin-'));
-    const real = execFileSync('sh', ['-c', 'command -v git'], { encoding: 'utf8' }).trim();
-    writeFileSync(join(bin, 'git'), `#!/bin/sh\nGIT_TEST_ASSUME_DIFFERENT_OWNER=1 exec '${real}' "$@"\n`, {
-      mode: 0o755,
-    });
+    const PATH = pathWith(cluster, 'git', 'GIT_TEST_ASSUME_DIFFERENT_OWNER=1 exec git "$@"');
     const repo = await createRepo(git, { a: '1' });
-    expect(() => execFileSync(join(bin, 'git'), ['log'], { cwd: repo.dir, env: {}, stdio: 'pipe' })).toThrow(
-      /safe\.dir/,
-    );
+    expect(() => execFileSync('git', ['log'], { cwd: repo.dir, env: { PATH }, stdio: 'pipe' })).toThrow(/safe\.dir/);
 
-    const datarepo = await startDataRepo(cluster, { PATH: `${bin}:${process.env.PATH}` });
+    const datarepo = await startDataRepo(cluster, { PATH });
     expect((await (await datarepo.follow(repo)).download(await versionOf(repo))).files).toEqual({ a: '1' });
   });
 

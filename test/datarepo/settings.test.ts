@@ -128,7 +128,7 @@ describe("the original's settings", () => {
     });
     const get = (path: string, method = 'GET') => fetch(`${original.service.url}${path}`, { method });
     await expect
-      .poll(async () => ((await (await get('/.manifest')).json()) as any).sources)
+      .poll(() => original.manifest())
       .toMatchObject({
         geo: { branch: 'trunk', head: { version: await versionOf(open) } },
         'fraud-rules': { head: { version: await versionOf(closed) } },
@@ -143,6 +143,16 @@ describe("the original's settings", () => {
     expect((await source.download(await versionOf(closed))).files).toEqual({ a: 'rules' });
     expect(existsSync(join(archives, 'autocrane-archives'))).toBe(true);
     await (await original.source({ follow: {} })).watch().untilUnavailable('DataRepo__Sources does not define it');
+  });
+
+  test('DataRepo__Sources is followed and listed with no cluster, and under an account without RBAC', async () => {
+    const repo = await createRepo(git, { a: '1' });
+    const { env } = await cluster.serviceAccount(datarepo.namespace, 'powerless');
+    for (const access of [{ KUBERNETES_SERVICE_HOST: undefined }, env]) {
+      const alone = await startDataRepo(cluster, { ...access, DataRepo__Sources: `geo:git@${repo.url}` });
+      await expect.poll(() => alone.manifest()).toMatchObject({ geo: { head: { version: await versionOf(repo) } } });
+      await (await alone.follow(repo)).watch().untilUnavailable('cannot list DataSources');
+    }
   });
 
   test.for([

@@ -1,5 +1,5 @@
 // A cluster, a git server and real datarepo processes, with the callers that an orchestrator and a pod would be.
-import { mkdtempSync, readdirSync } from 'node:fs';
+import { mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { afterAll, expect, onTestFinished } from 'vitest';
 import { type DataSource, DATASOURCES, type Spec, type Version } from '../../src/api/datasource.ts';
@@ -103,6 +103,10 @@ export class DataRepo {
     expect((await fetch(`${this.service.url}/webhook`, { method: 'POST', headers, body })).status).toBe(202);
   }
 
+  async manifest() {
+    return ((await (await fetch(`${this.service.url}/.manifest`)).json()) as { sources: object }).sources;
+  }
+
   async metrics() {
     return (await fetch(`${this.service.url}/metrics`)).text();
   }
@@ -193,6 +197,13 @@ export class Feed {
   untilPin(version: Partial<Version>) {
     return this.until({ pin: { state: 'resolved', version } });
   }
+}
+
+/** A PATH on which this shell script stands before the program of its name. */
+export function pathWith({ dir }: Cluster, name: string, script: string): string {
+  const bin = mkdtempSync(join(dir, 'bin-'));
+  writeFileSync(join(bin, name), `#!/bin/sh\nPATH='${process.env.PATH}'\n${script}\n`, { mode: 0o755 });
+  return `${bin}:${process.env.PATH}`;
 }
 
 /** The version that git itself says a ref is. */

@@ -2,7 +2,17 @@
 import { describe, expect, test } from 'vitest';
 import type { Files, Repo } from '../../src/sandbox/git/repo.ts';
 import { LfsServer } from './lfs-server.ts';
-import { containing, createRepo, nameOf, secret, startDataRepo, startGit, useSite, versionOf } from './site.ts';
+import {
+  containing,
+  createRepo,
+  nameOf,
+  pathWith,
+  secret,
+  startDataRepo,
+  startGit,
+  useSite,
+  versionOf,
+} from './site.ts';
 
 const { cluster, git, datarepo } = await useSite();
 
@@ -120,6 +130,21 @@ describe('Git LFS', () => {
     const source = await datarepo.follow(repo, { secretRef: { name: 'lfs' } });
     expect((await source.download(await versionOf(repo))).files).toEqual({ a: 'private' });
     expect(bucket.lfs.requests).toEqual([{ path: containing('/content/'), authorization: undefined }]);
+  });
+
+  test('over SSH it asks git-lfs-authenticate where the content is', async () => {
+    const { lfs, server } = await startLfs();
+    lfs.authorization = 'RemoteAuth for-ssh';
+    const repo = await createRepo(server, { a: lfs.add('big') });
+    const answer = JSON.stringify({ href: `${server.url}/lfs`, header: { Authorization: lfs.authorization } });
+    // Stands in for ssh: it runs the remote command here.
+    const ssh = `for command; do :; done
+      [ "$command" = 'git-lfs-authenticate ${repo.dir} download' ] && exec echo '${answer}'
+      exec env -i PATH="$PATH" sh -c "$command"`;
+    const remote = await startDataRepo(cluster, { PATH: pathWith(cluster, 'ssh', ssh) });
+    await cluster.apply(secret('ssh', { identity: 'key', known_hosts: 'host' }), remote.namespace);
+    const source = await remote.follow({ url: `ssh://git@127.0.0.1:1${repo.dir}` }, { secretRef: { name: 'ssh' } });
+    expect((await source.download(await versionOf(repo))).files).toEqual({ a: 'big' });
   });
 
   test("a submodule's content comes from that submodule's server, as its .lfsconfig names it", async () => {

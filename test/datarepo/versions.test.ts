@@ -225,7 +225,7 @@ describe('downloads', () => {
     const [good, bad] = [await datarepo.follow(repo), await datarepo.follow({ url: `${git.url}/absent.git` })];
     const key = ({ address }: typeof good) => `${address.namespace}/${address.name}`;
     await expect
-      .poll(async () => ((await (await fetch(`${datarepo.service.url}/.manifest`)).json()) as any).sources)
+      .poll(() => datarepo.manifest())
       .toMatchObject({
         [key(good)]: { branch: 'main', head: { version: await versionOf(repo) } },
         [key(bad)]: { fetchError: containing('not found') },

@@ -89,8 +89,10 @@ export class Access {
   private async review<T>(resource: Resource<T>, spec: object): Promise<T> {
     const { kube, signal } = this.context;
     const retry = { 'retry-after': '1' };
-    if (this.reviewing.pendingCount >= MAX_WAITING_REVIEWS)
+    if (!kube) throw new HttpError(503, 'There is no cluster to check tokens with: set DataRepo__Auth=none.');
+    if (this.reviewing.pendingCount >= MAX_WAITING_REVIEWS) {
       throw new HttpError(429, 'Too many new tokens at once.', retry);
+    }
     try {
       return await this.reviewing(() => kube.create(resource, {}, { spec }, { signal }));
     } catch (error) {

@@ -42,10 +42,14 @@ export class Clone {
     await this.git.init({ signal: this.signal }, objectFormat);
   }
 
-  /** Reads every object, so it is asked only after something has failed. */
+  /** Reads every object, so it is asked only after something has failed. A full fsck would also fail odd history. */
   async isSound(): Promise<boolean> {
+    const options = { signal: this.signal, timeoutMs: 0 };
+    const folder = join(this.dir, 'objects/pack');
     try {
-      await this.git.run(['fsck', '--no-dangling', '--no-progress'], { signal: this.signal, timeoutMs: 0 });
+      await this.git.run(['fsck', '--connectivity-only', '--no-dangling', '--no-progress'], options);
+      const indexes = (await readdir(folder)).filter((name) => name.endsWith('.idx'));
+      for (const name of indexes) await this.git.run(['verify-pack', '--', join(folder, name)], options);
       await this.refs();
       return true;
     } catch (error) {
@@ -108,6 +112,7 @@ export class Clone {
     ];
     await this.git.run(['update-ref', '--stdin'], { ...options, input: commands.join('') });
     await this.git.run(['pack-refs', '--all'], options);
-    await this.git.run(['repack', '-a', '-d', '-q', '-n', '--no-write-bitmap-index', '--window=0'], options);
+    const repack = ['repack', '-a', '-d', '-q', '-n', '--no-write-bitmap-index', '--window=0'];
+    await this.git.run(repack, options).finally(() => this.prepare());
   }
 }

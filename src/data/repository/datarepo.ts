@@ -11,7 +11,7 @@ import { keepTidy } from './tidy.ts';
 import { loadTls } from './tls.ts';
 import { webhookRoute } from './webhook.ts';
 
-/** Serves until the context's signal aborts. It listens only once it knows every DataSource. */
+/** Serves until the context's signal aborts. */
 export async function runDataRepo(
   context: Context & Pick<ServeOptions, 'settings'>,
   env: NodeJS.ProcessEnv,
@@ -28,7 +28,7 @@ export async function runDataRepo(
   const mirrors = new Mirrors(context, env, () => archives.dropIdle());
   const sources = new Sources(context, mirrors);
   const routes = [...sourceRoutes(context, sources, archives), webhookRoute(context, mirrors)];
-  await sources.synced;
+  await sources.ready();
   if (signal.aborted) return;
   await serve({ ...context, routes, tls });
   await keepTidy(context, sources, mirrors);

@@ -84,8 +84,9 @@ export class Mirrors {
   private credentialsOf(origin: Origin): () => Promise<Credentials> {
     const { namespace, secret } = origin;
     const { kube, signal } = this.context;
-    if (namespace === undefined)
+    if (namespace === undefined || !kube) {
       return async () => ({ authorization: authorizationOf({ name: '', ...origin }, this.env) });
+    }
     let last: Credentials | undefined;
     return async () => {
       try {

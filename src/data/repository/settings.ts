@@ -121,7 +121,8 @@ export const dataRepoSettings = {
 
 export interface Context {
   settings: Values<typeof dataRepoSettings>;
-  kube: KubeClient;
+  /** Absent outside a cluster, where only DataRepo__Sources is followed. */
+  kube?: KubeClient;
   log: Logger;
   metrics: Metrics;
   signal: AbortSignal;

@@ -17,6 +17,7 @@ export async function keepTidy(context: Context, sources: Sources, mirrors: Mirr
   for (let lastRunAt = Date.now(); ;) {
     await sleep(settings.tidyIntervalSeconds * 1000, signal);
     if (signal.aborted) return;
+    if (context.kube && !sources.isSynced) continue;
     const startedAt = Date.now();
     await tidy(context, sources, mirrors, lastRunAt);
     lastRunAt = startedAt;

@@ -1,0 +1,98 @@
+// What needs Linux: a small file system of its own, and /proc.
+import { createCipheriv, randomBytes } from 'node:crypto';
+import { createWriteStream, mkdtempSync, readdirSync, readFileSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { Supervisor } from '../../../src/sandbox/process.ts';
+import { discardingSink } from '../../datarepo/receiver.ts';
+import { containing, createRepo, startDataRepo, startGit, versionOf } from '../../datarepo/site.ts';
+import { startSandbox } from '../../support/cluster.ts';
+
+const MIB = 2 ** 20;
+
+const cluster = await startSandbox();
+afterAll(() => cluster.stop());
+const git = await startGit();
+
+/** A tmpfs in a mount namespace of its own, which needs no root, and is reached through its holder's /proc entry. */
+async function smallDisk(bytes: number): Promise<string> {
+  const dir = mkdtempSync(join(cluster.dir, 'disk-'));
+  const script = `mount -t tmpfs -o size=${bytes} tmpfs "$0" && echo mounted && exec sleep 3600`;
+  const holder = new Supervisor().spawn({ name: 'unshare', command: ['unshare', '-rm', 'sh', '-c', script, dir] });
+  onTestFinished(() => holder.kill().then(() => undefined));
+  await expect.poll(() => holder.lines.length).toBeGreaterThan(0);
+  expect(holder.lines, 'This test needs `unshare -rm`: allow user namespaces.').toEqual(['mounted']);
+  return `/proc/${holder.pid}/root${dir}`;
+}
+
+test('a full cache disk still serves what it has, says what it needs, and recovers unaided', async () => {
+  const disk = await smallDisk(16 * MIB);
+  const datarepo = await startDataRepo(cluster, { DataRepo__SourcePath: disk });
+  const files = { a: randomBytes(2 * MIB).toString('hex') };
+  const repo = await createRepo(git, files);
+  const [source, first] = [await datarepo.follow(repo), await versionOf(repo)];
+  const feed = source.watch();
+  await feed.untilHead(first);
+
+  // Room for the start of an archive, so that the disk fills in the middle of a download.
+  const { bavail, bsize } = statfsSync(disk);
+  writeFileSync(join(disk, 'ballast'), Buffer.alloc(bavail * bsize - 1.2 * MIB));
+  expect((await source.download(first)).files.a === files.a).toBe(true);
+  expect(datarepo.service.logs('cannot pack a version')).toMatchObject([{ error: containing('ENOSPC') }]);
+
+  await repo.commit({ b: randomBytes(2 * MIB) });
+  await datarepo.push(repo);
+  await feed.until({ head: { version: first }, fetchError: containing('give DataRepo__SourcePath a larger volume') });
+  await datarepo.service.restart();
+  expect((await source.download(first)).files.a === files.a).toBe(true);
+
+  rmSync(join(disk, 'ballast'));
+  await feed.untilHead(await versionOf(repo));
+});
+
+/** In bytes, of a process and of each that it started. Shared libraries count in each. */
+function resident(pid: number | string, field: 'VmRSS' | 'VmHWM'): number[] {
+  try {
+    const own = Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0);
+    const children = readdirSync(`/proc/${pid}/task`).flatMap(
+      (task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').match(/\d+/g) ?? [],
+    );
+    return [own * 1024, ...children.flatMap((child) => resident(child, field))];
+  } catch {
+    // It ended while it was being read.
+    return [];
+  }
+}
+
+test('a 1 GB file streams through the datarepo in under 150 MiB', async () => {
+  const repo = await createRepo(git);
+  const file = join(cluster.dir, 'model.bin');
+  const noise = createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16));
+  await pipeline(function* () {
+    for (let count = 0; count < 1000; count++) yield noise.update(Buffer.alloc(1e6));
+  }, createWriteStream(file));
+  await repo.git(['config', 'core.compression', '0']);
+  const blob = await repo.git(['hash-object', '-w', file]);
+  rmSync(file);
+  const tree = await repo.git(['mktree'], `100644 blob ${blob}\tmodel.bin\n`);
+  await repo.forcePush(await repo.git(['commit-tree', '-m', 'Add the model', tree]));
+
+  const datarepo = await startDataRepo(cluster);
+  const { pid } = datarepo.service;
+  let withGit = 0;
+  const sampler = setInterval(() => {
+    withGit = Math.max(
+      withGit,
+      resident(pid, 'VmRSS').reduce((sum, each) => sum + each, 0),
+    );
+  }, 50);
+  onTestFinished(() => clearInterval(sampler));
+  const download = await (await datarepo.follow(repo)).open(await versionOf(repo));
+  await download.unpack(discardingSink);
+
+  const [peak = Infinity] = resident(pid, 'VmHWM');
+  console.log(`Peak memory: ${Math.round(peak / MIB)} MiB; with git, ${Math.round(withGit / MIB)} MiB`);
+  expect(download.bytes).toBeGreaterThan(1e9);
+  expect(Math.max(peak, withGit)).toBeLessThan(150 * MIB);
+});
