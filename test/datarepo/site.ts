@@ -49,9 +49,9 @@ export async function useSite(env?: Environment, gitOptions?: GitServerOptions) 
 }
 
 /** By default it serves a fresh namespace of its own, from an empty cache, to anyone. */
-export async function startDataRepo(cluster: Cluster, env: Environment = {}): Promise<DataRepo> {
+export async function startDataRepo(cluster: Cluster, env: Environment = {}, start = startService): Promise<DataRepo> {
   const namespace = env.AutoCrane__Namespaces ?? (await cluster.namespace());
-  const service = await startService(['datarepo'], {
+  const service = await start(['datarepo'], {
     ...cluster.admin.env,
     AutoCrane__Namespaces: namespace,
     DataRepo__SourcePath: mkdtempSync(join(cluster.dir, 'cache-')),

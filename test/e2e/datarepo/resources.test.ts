@@ -7,7 +7,9 @@ import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { Supervisor } from '../../../src/sandbox/process.ts';
 import { discardingSink } from '../../datarepo/receiver.ts';
 import { containing, createRepo, startDataRepo, startGit, versionOf } from '../../datarepo/site.ts';
+import { AUTOCRANE } from '../../support/build.ts';
 import { startSandbox } from '../../support/cluster.ts';
+import { Service, type startService } from '../../support/process.ts';
 
 const MIB = 2 ** 20;
 
@@ -15,20 +17,30 @@ const cluster = await startSandbox();
 afterAll(() => cluster.stop());
 const git = await startGit();
 
-/** A tmpfs in a mount namespace of its own, which needs no root, and is reached through its holder's /proc entry. */
-async function smallDisk(bytes: number): Promise<string> {
+/** A tmpfs in a mount namespace of its own, which needs no root. It is at `dir` for what `start` runs. */
+async function smallDisk(bytes: number) {
   const dir = mkdtempSync(join(cluster.dir, 'disk-'));
   const script = `mount -t tmpfs -o size=${bytes} tmpfs "$0" && echo mounted && exec sleep 3600`;
   const holder = new Supervisor().spawn({ name: 'unshare', command: ['unshare', '-rm', 'sh', '-c', script, dir] });
   onTestFinished(() => holder.kill().then(() => undefined));
   await expect.poll(() => holder.lines.length).toBeGreaterThan(0);
   expect(holder.lines, 'This test needs `unshare -rm`: allow user namespaces.').toEqual(['mounted']);
-  return `/proc/${holder.pid}/root${dir}`;
+  const enter = ['nsenter', `--target=${holder.pid}`, '--user', '--mount', '--preserve-credentials'];
+  class Inside extends Service {
+    override spawn() {
+      const env = { ...this.env, LISTEN_HOST: '127.0.0.1', LISTEN_PORT: String(this.port) };
+      const command = [...enter, process.execPath, AUTOCRANE, 'datarepo'];
+      this.child = new Supervisor().spawn({ name: 'datarepo', command, env, onLine: (line) => this.lines.push(line) });
+      return this;
+    }
+  }
+  const start: typeof startService = (args, env) => new Inside(args, env).start();
+  return { dir, start, disk: `/proc/${holder.pid}/root${dir}` };
 }
 
 test('a full cache disk still serves what it has, says what it needs, and recovers unaided', async () => {
-  const disk = await smallDisk(16 * MIB);
-  const datarepo = await startDataRepo(cluster, { DataRepo__SourcePath: disk });
+  const { dir, start, disk } = await smallDisk(16 * MIB);
+  const datarepo = await startDataRepo(cluster, { DataRepo__SourcePath: dir }, start);
   const files = { a: randomBytes(2 * MIB).toString('hex') };
   const repo = await createRepo(git, files);
   const [source, first] = [await datarepo.follow(repo), await versionOf(repo)];
@@ -37,7 +49,7 @@ test('a full cache disk still serves what it has, says what it needs, and recove
 
   // Room for the start of an archive, so that the disk fills in the middle of a download.
   const { bavail, bsize } = statfsSync(disk);
-  writeFileSync(join(disk, 'ballast'), Buffer.alloc(bavail * bsize - 1.2 * MIB));
+  writeFileSync(join(disk, 'ballast'), Buffer.alloc(bavail * bsize - 1.25 * MIB));
   expect((await source.download(first)).files.a === files.a).toBe(true);
   expect(datarepo.service.logs('cannot pack a version')).toMatchObject([{ error: containing('ENOSPC') }]);
 
