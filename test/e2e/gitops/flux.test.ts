@@ -26,7 +26,7 @@ function request(resource, name) {
 async function synced() {
   const revision = await head();
   for (const name of ['shop', 'storefront']) {
-    await expect.poll(() => [ready(name)?.status, applied(name)], { timeout: 180_000 }).toEqual(['True', revision]);
+    await expect.poll(() => [ready(name)?.status, applied(name)], { timeout: 120_000 }).toEqual(['True', revision]);
   }
 }
 

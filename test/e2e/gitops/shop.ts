@@ -60,6 +60,7 @@ export class Shop {
     const adapt = (text: string) =>
       text
         .replace(/\b808([01])\b/g, (_, last) => String(last === '0' ? app : sidecar))
+        .replace('[testworkload,', `[testworkload, --listen-port=${app},`)
         .replaceAll('https://git.example.com', git.url)
         .replace(/bake: \w+/g, 'bake: 1s')
         .replace('interval: 30s', 'interval: 1s');
@@ -133,16 +134,21 @@ export class Shop {
     });
     const { hash } = (this.good = version);
     const settled = { knownGood: { hash }, pin: { hash }, target: undefined, write: undefined };
-    await expect.poll(standing, { timeout: 180_000 }).toMatchObject({ ...settled, pods: Array(4).fill(hash) });
+    await expect.poll(standing, { timeout: 120_000 }).toMatchObject({ ...settled, pods: Array(4).fill(hash) });
   }
 
   /** Waits for the pin that AutoCrane pushes to reach the cluster, and prints how long that took. */
   async arrival(what: string, pin: string, since: number) {
     const arrived = () => this.seen.slice(since).find(({ object }) => object.spec?.version === pin);
-    await expect.poll(arrived, { timeout: 180_000 }).toBeDefined();
-    const { at } = arrived()!;
-    const seconds = (at - this.pushes.findLast((pushed) => pushed < at)!) / 1000;
-    console.log(`${this.tool}, polling once an hour: ${what} was applied ${seconds.toFixed(2)} s after its push.`);
+    await expect.poll(arrived, { timeout: 120_000 }).toBeDefined();
+    const head = await this.gitops.head();
+    const noticed = () =>
+      this.seen.find(({ object: { status } }) => (status?.artifact ?? status?.sync)?.revision?.endsWith(head));
+    await expect.poll(noticed).toBeDefined();
+    const [first, last] = [noticed()!, arrived()!].map(({ at }) => ((at - this.pushes.at(-1)!) / 1000).toFixed(2));
+    console.log(
+      `${this.tool}, polling once an hour: ${what} was noticed ${first} s, and applied ${last} s, after its push.`,
+    );
   }
 
   private async watch(resource: Resource<any>) {
