@@ -1,11 +1,12 @@
 // The shipped roles and admission policies, with real tokens on the real API server.
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { DATASOURCES } from '../../../src/api/datasource.ts';
 import { PODS } from '../../../src/api/pod.ts';
 import { APPLICATIONS, HYDRATE, REFRESH } from '../../../src/gitops/owners/argocd.ts';
 import { GIT_REPOSITORIES, REQUESTED_AT } from '../../../src/gitops/owners/flux.ts';
 import { access, binding, WORKLOAD_ROLE } from '../../../src/install/access.ts';
 import { COMPONENTS, nameOf } from '../../../src/install/manifest.ts';
+import { waitFor } from '../../../src/sandbox/wait.ts';
 import { useCluster } from '../../support/cluster.ts';
 
 const cluster = await useCluster({ controllers: false });
@@ -57,8 +58,11 @@ const [orchestrate, datarepo, prober] = await Promise.all(
 const gitOps = { metadata: { name: 'apps' }, spec: { url: 'a' } };
 for (const kind of [APPLICATIONS, GIT_REPOSITORIES]) await cluster.kube.create(kind, { namespace: shop }, gitOps);
 // The server learns of policies and bindings through watches.
-await expect.poll(() => attempt(web, 'web-2', APPLY)).toMatch(/^422/);
-await expect.poll(() => attempt(orchestrate, 'apps', { spec: { url: 'b' } }, APPLICATIONS)).toMatch(/^422/);
+beforeAll(async () => {
+  const isRefused = async (answer: Promise<string>) => (await answer).startsWith('422');
+  await waitFor('the pod policy', () => isRefused(attempt(web, 'web-2', APPLY)));
+  await waitFor('the GitOps policy', () => isRefused(attempt(orchestrate, 'apps', label('app'), APPLICATIONS)));
+});
 
 describe("a workload's token", () => {
   test.for([
