@@ -52,7 +52,7 @@ const objectsIn = async (dir: string): Promise<any[]> => loadAll(await kubectl(c
 test('one kubectl apply -k installs it cluster-wide, and its pods are admitted as restricted and turn ready', async () => {
   await kubectl(cluster, ['apply', '-k', 'deploy/kustomize']);
   const careless = { metadata: { name: 'careless' }, spec: { containers: [{ name: 'app', image: 'app' }] } };
-  const admit = () => cluster.kube.create(PODS, { namespace: 'autocrane' }, careless).catch(({ message }) => message);
+  const admit = () => cluster.kube.create(PODS, { namespace: 'autocrane' }, careless, { query: { dryRun: 'All' } }).catch(({ message }) => message);
   await expect.poll(admit).toMatch(/violates PodSecurity "restricted/);
 
   const { containers, denials } = await startNode('autocrane');
