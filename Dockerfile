@@ -1,4 +1,4 @@
-FROM node:24-trixie-slim AS build
+FROM node:24-bookworm-slim AS build
 WORKDIR /build
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
@@ -7,7 +7,7 @@ COPY scripts/build.js scripts/
 COPY src src
 RUN node scripts/build.js
 
-FROM node:24-trixie-slim
+FROM node:24-bookworm-slim
 # libnss-wrapper lets ssh run under a UID that /etc/passwd lacks.
 RUN apt-get update \
  && apt-get install --yes --no-install-recommends ca-certificates git git-lfs libnss-wrapper openssh-client tini \

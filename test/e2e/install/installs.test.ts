@@ -47,12 +47,21 @@ async function readyPods(namespace: string) {
   return pods.map(({ metadata }) => metadata.labels!['app.kubernetes.io/component']).toSorted();
 }
 
+/** The YAML block of docs/install.md that starts so. */
+function fromManual(start: string) {
+  const blocks = readFileSync(join(ROOT, 'docs/install.md'), 'utf8').matchAll(/```yaml\n(.*?)```/gs);
+  return [...blocks].find(([, block]) => block.startsWith(start))![1];
+}
+
 const objectsIn = async (dir: string): Promise<any[]> => loadAll(await kubectl(cluster, ['kustomize', dir]));
 
 test('one kubectl apply -k installs it cluster-wide, and its pods are admitted as restricted and turn ready', async () => {
   await kubectl(cluster, ['apply', '-k', 'deploy/kustomize']);
   const careless = { metadata: { name: 'careless' }, spec: { containers: [{ name: 'app', image: 'app' }] } };
-  const admit = () => cluster.kube.create(PODS, { namespace: 'autocrane' }, careless, { query: { dryRun: 'All' } }).catch(({ message }) => message);
+  const admit = () =>
+    cluster.kube
+      .create(PODS, { namespace: 'autocrane' }, careless, { query: { dryRun: 'All' } })
+      .catch(({ message }) => message);
   await expect.poll(admit).toMatch(/violates PodSecurity "restricted/);
 
   const { containers, denials } = await startNode('autocrane');
@@ -93,11 +102,20 @@ test('each optional component applies on top of the install', async () => {
   }
 });
 
+test("the manual's first overlay gives every component the image and the settings", async () => {
+  const objects = await objectsIn(overlay(cluster, fromManual('resources:')));
+  const { metadata } = objects.find(({ kind }) => kind === 'ConfigMap');
+  const containers = objects.flatMap(({ spec }) => spec?.template?.spec.containers ?? []);
+  const wanted = {
+    image: 'example.com/platform/autocrane:0.1.0',
+    envFrom: [{ configMapRef: { name: metadata.name } }],
+  };
+  expect(containers).toMatchObject([wanted, wanted, wanted]);
+});
+
 test("the manual's overlay moves a single-namespace install, with every component, and its datarepo serves TLS", async () => {
-  const manual = readFileSync(join(ROOT, 'docs/install.md'), 'utf8');
-  const [, kustomization] = /```yaml\n(namespace: shop\n.*?)```/s.exec(manual)!;
   const components = JSON.stringify(Object.keys(ADDONS).map((name) => `${INSTALL}/components/${name}`));
-  const dir = overlay(cluster, `${kustomization}components: ${components}\n`);
+  const dir = overlay(cluster, `${fromManual('namespace: shop')}components: ${components}\n`);
   const objects = await objectsIn(dir);
   expect(new Set(JSON.stringify(objects).match(/"namespace":"\w+"/g))).toEqual(new Set(['"namespace":"shop"']));
   expect(objects.filter(({ kind }) => kind === 'Namespace')).toEqual([]);
