@@ -221,7 +221,9 @@ describe('the parsers', () => {
     const keys = fc.array(fc.stringMatching(/^[a-z0-9./-]{1,6}$/), { minLength: 1 });
     const dotted = (each: string[]) => each.map((key) => key.replaceAll('.', '\\.')).join('.');
     fc.assert(
-      fc.property(keys, (each) => expect(fieldKeys(dotted(each))).toEqual(each)),
+      fc.property(keys, (each) => {
+        expect(fieldKeys(dotted(each))).toEqual(each);
+      }),
       RUNS,
     );
   });
