@@ -22,7 +22,7 @@ test('a report that the API refuses is sent again, and loses no annotation that 
   pod.embed();
   const version = await pod.source.commit({ rate: '1' });
   const mend = api.fail({ when: { user: pod.user, verb: 'patch' }, status: 500 });
-  onTestFinished(() => void mend());
+  onTestFinished(mend);
   await pod.request(version);
   await expect.poll(() => pod.live()).toBe(version.hash);
   await pod.annotate({ 'status.autocrane.io/other': 'info/fine', 'example.com/note': 'mine' });

@@ -30,7 +30,9 @@ for (let last; ; ) {
 
 export function startReader(link: string) {
   const child = new Supervisor().spawn({ name: 'reader', command: [process.execPath, '-e', READER, link] });
-  onTestFinished(async () => void (await child.kill()));
+  onTestFinished(async () => {
+    await child.kill();
+  });
   return {
     sees: (stamp: number) => expect.poll(() => child.lines.at(-1), { interval: 10 }).toBe(`saw ${stamp}`),
     faults: () => child.lines.filter((line) => !line.startsWith('saw ')),

@@ -36,6 +36,8 @@ export function startUnprivileged(pod: TestPod, env = {}) {
       LISTEN_PORT: '0',
     },
   });
-  onTestFinished(async () => void (await child.kill()));
+  onTestFinished(async () => {
+    await child.kill();
+  });
   return child;
 }

@@ -1,0 +1,158 @@
+// How soon a version is live, and how many bytes that takes.
+import { gzipSync } from 'node:zlib';
+import { type BenchOptions, median, type Row } from '../report.ts';
+import { manyFiles, slice } from './dataset.ts';
+import { formatMs, timed } from './measure.ts';
+import { baselines, type Peers } from './peers.ts';
+import { onStage, type Stage } from './stage.ts';
+
+const OURS = 'AutoCrane';
+
+/** Each side's times for one piece of work. */
+class Race {
+  private readonly times = new Map<string, number[]>();
+
+  constructor(private readonly say: BenchOptions['say']) {}
+
+  async time(side: string, work: () => Promise<unknown>): Promise<void> {
+    const ms = await timed(work);
+    this.times.set(side, [...(this.times.get(side) ?? []), ms]);
+    this.say(`${side} ${formatMs(ms)}`);
+  }
+
+  /** A row for each baseline, whose time must be `factor` times ours. */
+  rows(work: string, factor: number, limitMs?: number): Row[] {
+    const ours = median(this.times.get(OURS) ?? []);
+    return baselines().map(({ name }) => {
+      const theirs = median(this.times.get(name) ?? []);
+      return {
+        work,
+        ours: `${formatMs(ours)} (1/${(theirs / ours).toFixed(1)})`,
+        baseline: `${name}: ${formatMs(theirs)}`,
+        target: `at most 1/${factor}${limitMs ? `, under ${limitMs} ms` : ''}`,
+        met: ours * factor <= theirs && ours < (limitMs ?? Infinity),
+      };
+    });
+  }
+}
+
+async function deployAll(stage: Stage, pods: number): Promise<Peers[]> {
+  await stage.deploy(pods);
+  const all = baselines().map((baseline) => stage.peersOf(baseline));
+  for (const peers of all) {
+    for (const count of [1, pods - 1]) {
+      await peers.add(count, stage.app.initial.commit);
+      await peers.untilQuiet();
+    }
+  }
+  return all;
+}
+
+/** One baseline after the other, each with the machine to itself. */
+async function syncEach(all: Peers[], commit: string, race?: Race): Promise<void> {
+  for (const peers of all) {
+    await (race ? race.time(peers.baseline.name, () => peers.sync(commit)) : peers.sync(commit));
+    await peers.untilQuiet();
+  }
+}
+
+async function receivedBytes({ app }: Stage): Promise<number> {
+  const metrics = await (await fetch(`${app.pods[0]?.sidecar.url}/metrics`)).text();
+  return Number(/^autocrane_datadeploy_received_bytes_total\S* (\d+)/m.exec(metrics)?.[1]);
+}
+
+function changes(pods: number, { runs, say }: BenchOptions) {
+  return onStage({ data: manyFiles, say }, async (stage) => {
+    const { app, world } = stage;
+    const all = await deployAll(stage, pods);
+    const race = new Race(say);
+    const samples = [];
+    for (let run = 0; run < runs; run++) {
+      const files = slice(run);
+      const version = await app.commit(files);
+      const [bytesBefore, fetchesBefore] = [await receivedBytes(stage), world.git.count('fetch', 'data')];
+      await race.time(OURS, () => stage.sync(version));
+      await stage.settle(version);
+      const fetches = world.git.count('fetch', 'data') - fetchesBefore;
+      await syncEach(all, version.commit, race);
+      samples.push({
+        fetches,
+        peerFetches: (world.git.count('fetch', 'data') - fetchesBefore - fetches) / all.length,
+        bytes: (await receivedBytes(stage)) - bytesBefore,
+        compressed: gzipSync(Object.values(files).join('')).length,
+      });
+    }
+    return { race, samples };
+  });
+}
+
+export async function onePod(options: BenchOptions): Promise<Row[]> {
+  const { race, samples } = await changes(1, options);
+  const bytes = median(samples.map((sample) => sample.bytes));
+  const compressed = median(samples.map((sample) => sample.compressed));
+  return [
+    ...race.rows('20,000 files, 200 MB, 1% changed: live in one pod', 4),
+    {
+      work: 'Bytes to a pod for that change',
+      ours: `${(bytes / 1000).toFixed(0)} kB (${(bytes / compressed).toFixed(2)}×)`,
+      baseline: `the changed files, gzipped: ${(compressed / 1000).toFixed(0)} kB`,
+      target: 'at most 1.5×',
+      met: bytes <= 1.5 * compressed,
+    },
+  ];
+}
+
+export async function tenPods(options: BenchOptions): Promise<Row[]> {
+  const { race, samples } = await changes(10, options);
+  const fetches = Math.max(...samples.map((sample) => sample.fetches));
+  return [
+    ...race.rows('20,000 files, 200 MB, 1% changed: live in 10 pods', 15),
+    {
+      work: 'Fetches that the git server sees for it, at most',
+      ours: String(fetches),
+      baseline: String(Math.max(...samples.map(({ peerFetches }) => peerFetches))),
+      target: '1',
+      met: fetches === 1,
+    },
+  ];
+}
+
+export function coldStart({ runs, say }: BenchOptions): Promise<Row[]> {
+  return onStage({ data: manyFiles, say }, async (stage) => {
+    await stage.deploy(1);
+    const { app } = stage;
+    const race = new Race(say);
+    for (let run = 0; run < runs; run++) {
+      await race.time(OURS, () => app.addPod().then(() => stage.untilLive(app.initial.hash)));
+      await stage.settle(app.initial);
+      for (const peers of baselines().map((baseline) => stage.peersOf(baseline))) {
+        await race.time(peers.baseline.name, () => peers.add(1, app.initial.commit));
+        await peers.untilQuiet();
+      }
+    }
+    return race.rows('A new pod on 20,000 files, datarepo warm', 2);
+  });
+}
+
+export function goingBack({ runs, say }: BenchOptions): Promise<Row[]> {
+  return onStage({ data: manyFiles, say, bake: '1h' }, async (stage) => {
+    const { app } = stage;
+    const all = await deployAll(stage, 1);
+    const race = new Race(say);
+    for (let run = 0; run < runs; run++) {
+      const bad = await app.commit(slice(run));
+      await stage.sync(bad);
+      await syncEach(all, bad.commit);
+      await stage.untilQuiet();
+      await race.time(OURS, () =>
+        Promise.all([stage.postWatchdog('error/bad data'), stage.untilLive(app.initial.hash)]),
+      );
+      await stage.postWatchdog(null);
+      await stage.settle(app.initial);
+      const revert = await app.data.git(['commit-tree', app.initial.hash, '-p', bad.commit, '-m', 'Revert']);
+      await app.data.forcePush(revert);
+      await syncEach(all, revert, race);
+    }
+    return race.rows('Going back: from the watchdog error to the old files live', 20, 200);
+  });
+}
