@@ -82,6 +82,23 @@ test('a busy datarepo is waited for, and not reported as a failure', async () =>
   expect(pod.verbs()).toEqual(['list', 'watch', 'patch']);
 });
 
+test('a datarepo that cannot serve the version is reported, even when it asks for another try', async () => {
+  const pod = await rig.pod();
+  pod.embed({ busyPatienceMs: Infinity });
+  pod.wire.fault = (_, response) => response.writeHead(503, { 'retry-after': '0.01' }).end('git is down');
+  await pod.request(await pod.source.commit({ rate: '1' }));
+  await expect.poll(async () => (await pod.failure())?.message).toBe('The datarepo answered 503: git is down');
+});
+
+test('a datarepo that no longer has the live version sends the next one whole', async () => {
+  const pod = await rig.pod();
+  await pod.start();
+  await pod.ship({ 'old/rate': '1', unit: 'km' });
+  const other = await rig.source();
+  await pod.deliver(await other.commit({ unit: 'mi' }));
+  expect(pod.files()).toEqual({ unit: 'mi' });
+});
+
 test('going back does not wait for a download that hangs', async () => {
   const pod = await rig.pod();
   pod.embed();

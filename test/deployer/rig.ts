@@ -8,6 +8,7 @@ import { PODS } from '../../src/api/pod.ts';
 import type { TIMINGS } from '../../src/data/deployer/context.ts';
 import { Deployer } from '../../src/data/deployer/deployer.ts';
 import { removeTree, unless } from '../../src/data/deployer/files.ts';
+import { runHere } from '../../src/data/deployer/jobs.ts';
 import { deployerSettings } from '../../src/data/deployer/settings.ts';
 import { dataRepoClientSettings } from '../../src/data/protocol/client.ts';
 import { binding, teamRoles, WORKLOAD_ROLE } from '../../src/install/access.ts';
@@ -75,7 +76,7 @@ export class Rig {
     const metadata = { name, annotations: Object.fromEntries(Object.entries(all).filter(([, text]) => text !== null)) };
     const spec = { serviceAccountName: name, containers: [{ name: 'app', image: 'app' }] };
     const user = { apiVersion: 'v1', kind: 'ServiceAccount', metadata: { namespace, name } };
-    const role = teamRoles().find((each) => each.metadata.name === WORKLOAD_ROLE)!;
+    const role = { kind: 'ClusterRole', name: WORKLOAD_ROLE };
     await cluster.apply([user, binding(user.metadata, role, user)]);
     await cluster.kube.create(PODS, { namespace }, { metadata, spec });
     const account = await cluster.serviceAccount(namespace, name, { pod: name });
@@ -144,6 +145,7 @@ export class TestPod {
       log: createLogger('datadeploy', 'silent'),
       metrics: new Metrics(),
       signal: stopping.signal,
+      run: runHere,
       settings: resolveSettings(table, {}, { ...this.env, ...env }),
       timings: { firstRetryMs: 5, longestRetryMs: 50, settleMs: 5, ...timings },
     });

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { REQUEST } from '../../src/api/deployments.ts';
 import { PODS } from '../../src/api/pod.ts';
 import type { FullPod } from '../../src/sandbox/kubelet/pod-spec.ts';
-import { appPod, container } from '../../src/sandbox/world/manifests.ts';
+import { appPod } from '../../src/sandbox/world/manifests.ts';
 import { contentOf } from '../deployer/disk.ts';
 import { FAIL_FILE, startApp, useWorld } from '../support/world.ts';
 
@@ -10,9 +10,11 @@ const world = await useWorld();
 
 test("a Job's container starts only once its data is in place, and the sidecar lets the Job finish", async () => {
   const app = await startApp(world, { pods: 0 });
-  const job: FullPod = appPod(app.namespace, 'job', app.name, false);
+  const job: FullPod = appPod({ namespace: app.namespace, name: 'job' }, app.name, false);
   job.spec.restartPolicy = 'Never';
-  job.spec.containers = [container('work', 'getwatchdog', 8080)];
+  job.spec.containers = [
+    { name: 'work', image: 'autocrane', args: ['getwatchdog', '--Pod:Name=job', `--Pod:Namespace=${app.namespace}`] },
+  ];
   const read = () => world.cluster.kube.get(PODS, { namespace: app.namespace, name: 'job' });
   world.datarepo.freeze();
   const run = await world.runPod(job);

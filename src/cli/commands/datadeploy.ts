@@ -14,7 +14,8 @@ export default defineCommand({
   async run(invocation) {
     const { settings, signal } = invocation;
     const service = await openService('datadeploy', invocation);
-    const deployer = new Deployer({ ...service, settings });
+    const { runInWorker } = await import('../../data/deployer/worker.ts');
+    const deployer = new Deployer({ ...service, settings, run: runInWorker });
     await serve({ ...service, settings, routes: [...deployerRoutes(deployer), healthzRoute(deployer.pods, settings)] });
     await untilAborted(signal);
   },

@@ -1,4 +1,5 @@
 import { Deployer } from '../../data/deployer/deployer.ts';
+import { runHere } from '../../data/deployer/jobs.ts';
 import { deployerSettings } from '../../data/deployer/settings.ts';
 import { dataRepoClientSettings } from '../../data/protocol/client.ts';
 import { podSettings } from '../../kube/connection.ts';
@@ -15,7 +16,7 @@ export default defineCommand({
   async run(invocation) {
     const { settings, signal } = invocation;
     const service = await openService('datadeployinit', invocation);
-    const deployer = new Deployer({ ...service, settings, isInit: true });
+    const deployer = new Deployer({ ...service, settings, run: runHere, isInit: true });
     let remindAt = performance.now() + REMIND_EVERY_MS;
     for (;;) {
       const obstacles = await deployer.startObstacles();

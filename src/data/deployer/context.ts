@@ -1,13 +1,13 @@
 import type { Logger } from '../../runtime/log.ts';
 import type { Values } from '../../runtime/settings.ts';
-import type { DataRepoClient } from '../protocol/client.ts';
+import type { ClientSettings, RunJob } from './jobs.ts';
 import type { DeployerMetrics } from './metrics.ts';
 import type { deployerSettings } from './settings.ts';
 
 export const TIMINGS = {
   firstRetryMs: 250,
   longestRetryMs: 30_000,
-  /** How long a datarepo that asks for patience gets it before the wait is reported. */
+  /** How long a queue at the datarepo may last before it is reported. */
   busyPatienceMs: 60_000,
   /** Longer than a rollout tolerates an unready pod, so that data which crashes the app counts against the version. */
   reloadPatienceMs: 45_000,
@@ -19,10 +19,10 @@ export const TIMINGS = {
 
 /** What the parts of one deployer share. */
 export interface Context {
-  client: DataRepoClient;
+  run: RunJob;
   log: Logger;
   counters: DeployerMetrics;
-  settings: Values<typeof deployerSettings>;
+  settings: Values<typeof deployerSettings> & ClientSettings;
   timings: typeof TIMINGS;
   /** In an init container there is no app to call, and no next version to prepare for. */
   isInit: boolean;

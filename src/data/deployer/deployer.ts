@@ -8,9 +8,10 @@ import { describeError } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
 import type { Metrics } from '../../runtime/metrics.ts';
 import type { Values } from '../../runtime/settings.ts';
-import { DataRepoClient, type dataRepoClientSettings } from '../protocol/client.ts';
+import type { dataRepoClientSettings } from '../protocol/client.ts';
 import { type Context, TIMINGS } from './context.ts';
 import { Deployment, ownerOf } from './deployment.ts';
+import type { RunJob } from './jobs.ts';
 import { deployerMetrics } from './metrics.ts';
 import { type Report, Reporter } from './report.ts';
 import type { deployerSettings } from './settings.ts';
@@ -23,6 +24,7 @@ export interface DeployerOptions {
   metrics: Metrics;
   signal: AbortSignal;
   settings: Values<typeof deployerSettings & typeof dataRepoClientSettings & typeof podSettings>;
+  run: RunJob;
   isInit?: boolean;
   timings?: Partial<typeof TIMINGS>;
 }
@@ -37,10 +39,9 @@ export class Deployer {
   private site?: { location?: string; deployments: Map<string, Deployment>; stop: AbortController };
   private diskCheck?: Promise<boolean>;
 
-  constructor({ kube, log, metrics, signal, settings, isInit = false, timings }: DeployerOptions) {
-    const client = new DataRepoClient(settings);
+  constructor({ kube, log, metrics, signal, settings, run, isInit = false, timings }: DeployerOptions) {
     const counters = deployerMetrics(metrics);
-    this.context = { client, log, counters, settings, isInit, signal, timings: { ...TIMINGS, ...timings } };
+    this.context = { run, log, counters, settings, isInit, signal, timings: { ...TIMINGS, ...timings } };
     this.pods = new Informer({
       kube,
       log,
@@ -132,10 +133,10 @@ export class Deployer {
 
   /** With the API out of reach, the volume alone says which data deployments there are. */
   private async isAllOnDisk(): Promise<boolean> {
-    const { settings, log, signal } = this.context;
+    const { settings, log, run, signal } = this.context;
     try {
       const volume = new Volume(settings.location, settings.root);
-      const stores = volume.names().map((name) => new TreeStore(volume, name, log));
+      const stores = volume.names().map((name) => new TreeStore(volume, name, log, run));
       const trees = await Promise.all(stores.map((store) => store.checkedLive(signal)));
       return trees.length > 0 && trees.every(Boolean);
     } catch {

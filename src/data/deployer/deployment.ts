@@ -16,7 +16,7 @@ import { backoffMs, sleep } from '../../runtime/time.ts';
 import type { Notification } from './app-call.ts';
 import { App } from './app.ts';
 import type { Context } from './context.ts';
-import { explain } from './faults.ts';
+import { faultOf } from './faults.ts';
 import { isSameFailure, type Report } from './report.ts';
 import { Shelf } from './shelf.ts';
 import type { Tree } from './slot.ts';
@@ -150,14 +150,14 @@ export class Deployment {
         break;
       } catch (cause) {
         if (signal.aborted) return;
-        const { kind, message, retryAfterMs } = explain(cause);
+        const { kind, message, retryAfterMs, isBusy } = faultOf(cause);
         counters.failures.inc({ name, kind });
         const waitMs =
           Math.min(retryAfterMs, LONGEST_RETRY_AFTER_MS) +
           backoffMs(tries, timings.firstRetryMs, timings.longestRetryMs);
         const retryInMs = kind === 'invalid' ? undefined : Math.round(waitMs);
         log.warn({ hash: request?.hash, kind, error: message, retryInMs }, 'delivery failed');
-        const isQueued = retryAfterMs > 0 && performance.now() - since < timings.busyPatienceMs;
+        const isQueued = isBusy && performance.now() - since < timings.busyPatienceMs;
         if (request && (kind === 'invalid' || (tries > QUIET_TRIES && !isQueued))) {
           this.outcome = { hash: request.hash, kind, message };
           this.onChange();
@@ -233,10 +233,11 @@ export class Deployment {
   }
 
   private openShelf(volume: Volume): Shelf {
-    const { client, log, counters, settings, timings, isInit, signal } = this.context;
+    const { run, log, counters, settings, timings, isInit, signal } = this.context;
     return new Shelf({
-      store: new TreeStore(volume, this.name, log),
-      client,
+      store: new TreeStore(volume, this.name, log, run),
+      settings,
+      run,
       log,
       signal,
       settleMs: timings.settleMs,

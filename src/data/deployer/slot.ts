@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { chmodSync, existsSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
-import { decodeManifest, encodeManifest, type Manifest } from '../protocol/manifest.ts';
 import { DISK_FULL } from './faults.ts';
 import { makeFolder, replaceFile, SEALED_FOLDER, unless } from './files.ts';
 import { parseRecord, type TreeRecord } from './record.ts';
@@ -16,8 +15,6 @@ export function currentBoot(): string {
 export class Draft {
   readonly slot: string;
   readonly path: string;
-  /** For a copy of another tree: that tree's `checkedAt`. */
-  checkedAt?: number;
 
   constructor(folder: string) {
     this.slot = join(folder, randomBytes(6).toString('hex'));
@@ -26,11 +23,10 @@ export class Draft {
     makeFolder(this.path);
   }
 
-  complete(manifest: Manifest, volume: string, boot: string): Tree {
-    const tree = new Tree(this.slot, volume, { hash: manifest.hash, boot, checkedAt: this.checkedAt ?? Date.now() });
+  complete(record: TreeRecord, volume: string): Tree {
+    const tree = new Tree(this.slot, volume, record);
     renameSync(this.path, tree.path);
     chmodSync(tree.path, SEALED_FOLDER);
-    writeFileSync(join(this.slot, 'manifest'), encodeManifest(manifest));
     tree.prepareLink();
     replaceFile(join(this.slot, 'record.json'), JSON.stringify(tree.record));
     return tree;
@@ -64,12 +60,6 @@ export class Tree {
 
   get hash(): string {
     return this.record.hash;
-  }
-
-  /** Read for each use: an idle sidecar should not hold it. */
-  manifest(): Manifest | undefined {
-    const bytes = unless(['ENOENT', 'EACCES'], () => readFileSync(join(this.slot, 'manifest')));
-    return bytes && decodeManifest(bytes);
   }
 
   /** Someone has changed its files. It still serves, for want of better, but passes no file on to the next version. */

@@ -1,30 +1,26 @@
 import type { DataRequest } from '../../api/deployments.ts';
-import { errorCode } from '../../runtime/errors.ts';
 import type { Logger } from '../../runtime/log.ts';
-import type { DataRepoClient } from '../protocol/client.ts';
-import { fetchTree } from '../protocol/download.ts';
-import type { Manifest } from '../protocol/manifest.ts';
-import { inSlices } from './files.ts';
+import { FaultError, faultOf } from './faults.ts';
+import { type ClientSettings, type RunJob, runnerFor } from './jobs.ts';
 import type { Draft, Tree } from './slot.ts';
 import type { TreeStore } from './store.ts';
-import { findDamage, linkTree, sinkInto } from './tree-files.ts';
 
 interface Spare {
   of: Tree;
   draft: Draft;
   linked: Promise<void>;
-  stop: AbortController;
+  /** Present while it is being linked. */
+  stop?: AbortController;
 }
 
 export interface StagerOptions {
   store: TreeStore;
-  client: DataRepoClient;
+  settings: ClientSettings;
+  run: RunJob;
   log: Logger;
   onBytes: (bytes: number) => void;
   onModified: (tree: Tree) => void;
 }
-
-const inheritable = (tree?: Tree): Manifest | undefined => (tree?.isModified ? undefined : tree?.manifest());
 
 /**
  * Turns a request into a complete tree on disk. Linking the unchanged files is most of that work, so it keeps a spare:
@@ -37,70 +33,82 @@ export class Stager {
 
   /** One attempt. After a throw, what it wrote is rubbish for the store to empty. */
   async download(request: DataRequest, signal: AbortSignal): Promise<Tree> {
-    const { store, client, onBytes } = this.options;
-    const live = await store.checkedLive(signal);
-    const base = inheritable(live);
-    signal.throwIfAborted();
-    // Without a spare, the linking at least overlaps the wait for the datarepo.
-    const spare = live && base && this.spareOf(live, base);
-    const download = await fetchTree(client, request, base, signal);
-    let draft: Draft | undefined;
+    const { store, settings, run, onBytes } = this.options;
+    const spare = await this.takeSpare(signal);
+    const draft = spare?.draft ?? store.draft();
+    let isUntouched = false;
     try {
-      signal.throwIfAborted();
-      if (spare && download.isDelta) {
-        await spare.linked;
-        signal.throwIfAborted();
-        if (this.spare !== spare) throw new Error('The live tree changed during the download.');
-        this.spare = undefined;
-        draft = spare.draft;
-      } else {
-        this.dropSpare();
-        draft = store.draft();
-      }
-      return await store.complete(draft, await download.unpack(sinkInto(draft.path, signal)), signal);
+      const input = { settings, request, draft: draft.path, base: spare?.of.path };
+      const { bytes, kind, fault } = await run('receive', input, signal);
+      onBytes(bytes);
+      isUntouched = kind === undefined;
+      if (fault) throw new FaultError(fault);
+      return store.complete(draft, request.hash, spare && kind === 'delta' ? spare.of.record.checkedAt : Date.now());
     } catch (error) {
-      download.cancel();
-      if (draft) store.discard(draft);
+      // Through an outage, the tree is not linked anew for each try.
+      if (spare && isUntouched && !this.spare && !signal.aborted) this.spare = spare;
+      else store.discard(draft);
       throw error;
-    } finally {
-      onBytes(download.bytes);
     }
   }
 
   /** Makes the spare, once sure that nobody has edited the files that the next version would inherit. */
   async prepareSpare(signal: AbortSignal): Promise<void> {
-    const live = this.options.store.live;
+    const { store, run } = this.options;
+    const { live } = store;
     if (live && this.spare?.of === live) return this.spare.linked;
     this.dropSpare();
-    const manifest = inheritable(live);
-    if (!live || !manifest) return;
+    if (!live || live.isModified) return;
     const checkedAt = Date.now();
-    const path = await inSlices(findDamage(manifest, live.path, live.record.checkedAt), signal);
+    const path = await runnerFor(live.slot, run)('check', { tree: live.path, since: live.record.checkedAt }, signal);
+    signal.throwIfAborted();
     if (path !== undefined) return this.distrust(live, path);
     // A file's time comes from a coarser clock, which lags.
     live.note({ checkedAt: checkedAt - 50 });
-    await this.spareOf(live, manifest).linked;
+    await this.spareOf(live).linked;
   }
 
   dropSpare(): void {
     const { spare } = this;
     this.spare = undefined;
-    spare?.stop.abort();
-    if (spare) this.options.store.discard(spare.draft);
+    if (spare?.stop) spare.stop.abort();
+    else if (spare) this.options.store.discard(spare.draft);
   }
 
-  private spareOf(tree: Tree, manifest: Manifest): Spare {
+  /** Nothing when there is no tree whose files the next version may inherit. */
+  private async takeSpare(signal: AbortSignal): Promise<Spare | undefined> {
+    const live = await this.options.store.checkedLive(signal);
+    signal.throwIfAborted();
+    if (!live || live.isModified) {
+      this.dropSpare();
+      return undefined;
+    }
+    const spare = this.spareOf(live);
+    await spare.linked;
+    signal.throwIfAborted();
+    if (this.spare !== spare) throw new Error('The live tree changed during the download.');
+    this.spare = undefined;
+    return spare;
+  }
+
+  private spareOf(tree: Tree): Spare {
     if (this.spare?.of === tree) return this.spare;
     this.dropSpare();
-    const draft = this.options.store.draft();
-    draft.checkedAt = tree.record.checkedAt;
+    const { store, run } = this.options;
+    const draft = store.draft();
     const stop = new AbortController();
-    const spare = { of: tree, draft, stop, linked: inSlices(linkTree(manifest, tree.path, draft.path), stop.signal) };
-    spare.linked.catch((error: unknown) => {
-      if (this.spare !== spare) return;
+    const linked = runnerFor(tree.slot, run)('copy', { tree: tree.path, draft: draft.path }, stop.signal);
+    const spare: Spare = { of: tree, draft, stop, linked };
+    const settle = (error?: unknown): void => {
+      spare.stop = undefined;
+      if (this.spare !== spare) return store.discard(draft);
+      if (error === undefined) return;
       this.dropSpare();
-      if (errorCode(error) === 'ENOENT') this.distrust(tree, (error as { path?: string }).path);
-    });
+      const { code, path } = faultOf(error);
+      if (code === 'ENOENT') this.distrust(tree, path);
+    };
+    // Whoever awaits `linked` reports its fault.
+    linked.then(() => settle(), settle).catch(() => undefined);
     return (this.spare = spare);
   }
 

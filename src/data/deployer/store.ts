@@ -1,12 +1,11 @@
 import { existsSync, lstatSync, readdirSync, readlinkSync, renameSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Logger } from '../../runtime/log.ts';
-import type { Manifest } from '../protocol/manifest.ts';
 import { DISK_FULL } from './faults.ts';
-import { inSlices, removeTree, unless } from './files.ts';
+import { unless } from './files.ts';
+import { type RunJob, runnerFor } from './jobs.ts';
 import { planSweep, type RetentionPolicy } from './retention.ts';
 import { currentBoot, Draft, Tree } from './slot.ts';
-import { findDamage, sealFolders } from './tree-files.ts';
 import { OWNER_FILE, type Volume } from './volume.ts';
 
 const RUBBISH = '.rubbish';
@@ -26,6 +25,7 @@ export class TreeStore {
     private readonly volume: Volume,
     private readonly name: string,
     private readonly log: Logger,
+    private readonly run: RunJob,
   ) {
     this.folder = join(volume.path, volume.folderOf(name));
     this.link = join(volume.path, name);
@@ -73,9 +73,8 @@ export class TreeStore {
     return draft;
   }
 
-  async complete(draft: Draft, manifest: Manifest, signal: AbortSignal): Promise<Tree> {
-    await inSlices(sealFolders(manifest, draft.path), signal);
-    const tree = draft.complete(manifest, this.volume.path, this.boot);
+  complete(draft: Draft, hash: string, checkedAt: number): Tree {
+    const tree = draft.complete({ hash, boot: this.boot, checkedAt }, this.volume.path);
     this.trees.set(tree.slot, tree);
     this.drafts.delete(draft.slot);
     return tree;
@@ -125,7 +124,8 @@ export class TreeStore {
         // The rename stops any other process that still writes there from completing a tree with holes.
         const rubbish = slot.endsWith(RUBBISH) ? slot : slot + RUBBISH;
         unless([...DISK_FULL, 'ENOENT'], () => renameSync(slot, rubbish));
-        await removeTree(existsSync(slot) ? slot : rubbish, signal);
+        const path = existsSync(slot) ? slot : rubbish;
+        await runnerFor(path, this.run)('remove', path, signal);
       }
     });
     this.emptying = emptied.catch(() => undefined);
@@ -170,8 +170,7 @@ export class TreeStore {
   private async isWhole(tree: Tree, signal: AbortSignal): Promise<boolean> {
     if (tree.record.boot !== this.boot && !tree.record.damaged) {
       const checkedAt = Date.now();
-      const manifest = tree.manifest();
-      const path = manifest ? await inSlices(findDamage(manifest, tree.path, -Infinity), signal) : 'manifest';
+      const path = await runnerFor(tree.slot, this.run)('check', { tree: tree.path, since: 0 }, signal);
       if (path !== undefined) this.log.warn({ hash: tree.hash, path }, 'a tree on disk is damaged; not using it');
       tree.note({ boot: this.boot, checkedAt, damaged: path !== undefined });
     }
