@@ -71,7 +71,7 @@ test('it fails when a bad commit is not caught', async () => {
     signal: new AbortController().signal,
   });
   await expect(outcome).rejects.toMatchObject({ exitCode: 1, message: expect.stringContaining('The demo failed') });
-  expect(output).toContain('✓  All 8 pods are ready on v2');
+  expect(output).toContain('✓  All 8 pods hold v2');
   expect(output).toContain('✗  A watchdog catches v3');
   expect(output).not.toContain('checks passed');
 });

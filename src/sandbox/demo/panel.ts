@@ -99,7 +99,8 @@ export function census(pods: PodRow[]): Text[] | undefined {
   const present = pods.filter(({ state }) => state !== 'deleted');
   if (present.length === 0 || present.some(({ version }) => !version)) return undefined;
   const versions = new Map(present.map(({ version }) => [version?.number, version]));
-  return [...versions].map(([number, version], index) => {
+  const newestFirst = [...versions].toSorted(([a = 0], [b = 0]) => b - a);
+  return newestFirst.map(([number, version], index) => {
     const names = present.filter((pod) => pod.version?.number === number).map(({ name }) => name);
     const where = versions.size === 1 ? `all ${names.length}` : some(names, 8);
     return [index > 0 ? '; ' : '', tag(version), ` on ${where}`];

@@ -1,10 +1,12 @@
 // What the demo does, and what it requires of AutoCrane at each point.
 import { conditionOf, type Version } from '../../api/datasource.ts';
+import { errorsOf } from '../../api/watchdogs.ts';
 import { count, indented, some, type Text, toned } from '../../operate/output/text.ts';
 import { UserError } from '../../runtime/errors.ts';
 import { sleep } from '../../runtime/time.ts';
 import { waitFor } from '../wait.ts';
 import type { App } from '../world/app.ts';
+import type { AppPod } from '../world/app-pod.ts';
 import type { Cargo } from './cargo.ts';
 import { compareWithGit } from './compare.ts';
 import { numbered } from './moment.ts';
@@ -90,8 +92,9 @@ export class Story {
     await this.until('the rollback', () => isRejected() && app.holders(good).length === app.pods.length);
     const tookMs = Math.round(performance.now() - alarm.at);
     screen.tell(['The canaries are back on ', this.tag(good), `, ${tookMs} ms after the error was written.`]);
-    await this.until('the canaries to recover', () => app.pods.every(({ isReady }) => isReady));
     await this.pause();
+    const isWell = ({ isReady, object }: AppPod): boolean => isReady && errorsOf(object).length === 0;
+    await this.until('the canaries to recover', () => app.pods.every(isWell));
 
     const strays = witness.everReached(bad).filter((name) => app.fleet.some((pod) => pod.name === name));
     this.check(strays.length === 0, [this.tag(bad), ` never reached the other ${app.fleet.length} pods`], some(strays));
@@ -117,13 +120,9 @@ export class Story {
   private async checkFiles(version: Version): Promise<void> {
     const { app } = this.stage;
     const { compared, total, differing } = await compareWithGit(app, version);
-    const behind = app.pods.filter((pod) => pod.hash() !== version.hash || !pod.isReady).map(({ name }) => name);
+    const behind = app.pods.filter((pod) => pod.hash() !== version.hash).map(({ name }) => name);
     const files = compared < total ? `${compared} of ${count(total, 'file')}` : count(total, 'file');
-    const claim = [
-      `All ${app.pods.length} pods are ready on `,
-      this.tag(version),
-      ` (${files} compared with git on each)`,
-    ];
+    const claim = [`All ${app.pods.length} pods hold `, this.tag(version), ` (${files} compared with git on each)`];
     this.check(behind.length + differing.length === 0, claim, some([...behind, ...differing]));
   }
 
