@@ -39,7 +39,7 @@ export class SimulatedFleet {
       source,
       names.map((name) => keyOf({ namespace, name })),
     );
-    await pLimit(16).map(names, async (name) => {
+    const add = async (name: string): Promise<void> => {
       const pod = appPod(namespace, name, source, false);
       const startedAt = new Date(0).toISOString();
       Object.assign(pod.metadata.annotations ?? {}, { [`${WATCHDOG}app`]: formatWatchdog('info', 0, 'ok') });
@@ -59,7 +59,9 @@ export class SimulatedFleet {
       const conditions = [{ type: 'Ready', status: 'True', lastTransitionTime: startedAt }];
       const status = { phase: 'Running', conditions, initContainerStatuses: [sidecar], containerStatuses: [app] };
       await kube.patch(PODS, { namespace, name, subresource: 'status' }, { status });
-    });
+    };
+    const limit = pLimit(16);
+    await Promise.all(names.map((name) => limit(add, name)));
   }
 
   /** Every source has it as known good, and has been served. */

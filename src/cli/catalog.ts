@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from './command.ts';
 
 /** Every command, by group. Each is the default export of `commands/<name>.ts`. */
@@ -8,7 +9,7 @@ export const CATALOG: Record<string, Record<string, string>> = {
   'Steer a rollout': {
     status: 'Show where each rollout stands and what it waits for',
     history: 'List past versions and their outcomes',
-    wait: 'Wait until the pin is known good',
+    wait: 'Wait until a rollout has made its version known good',
     pause: 'Hold rollouts where they are',
     resume: 'Continue paused rollouts',
     promote: 'Approve the step that is waiting',
@@ -37,7 +38,11 @@ export const CATALOG: Record<string, Record<string, string>> = {
 
 export const SUMMARIES = new Map(Object.values(CATALOG).flatMap((group) => Object.entries(group)));
 
+/** These idle in every pod. V8's optimising compiler, which loading modules would start, costs each about 3.5 MiB. */
+const SIDECARS = ['datadeploy', 'watchdoghealthz'];
+
 export async function loadCommand(name: string): Promise<Command> {
+  if (SIDECARS.includes(name)) setFlagsFromString('--no-opt');
   const module = (await import(`./commands/${name}.ts`)) as { default: Command };
   return module.default;
 }
