@@ -254,6 +254,7 @@ describe('a file', () => {
     ['a Markdown fence', `\`\`\`yaml\n${DATASOURCE}\`\`\`\n`, 'Markdown code fence'],
     ['a no-break space', edited(DATASOURCE, 'kind: ', 'kind:\u00a0'), 'no-break'],
     ['a comment in JSON', '{\n  // ours\n  "kind": "DataSource"\n}', 'reads no //'],
+    ['a comment above JSON', '// ours\n{\n  "kind": "DataSource"\n}', 'reads no //'],
     ['a merge conflict', edited(DATASOURCE, '  version', '<<<<<<< HEAD\n  version'), 'merge conflict markers'],
     [
       'an alias with no anchor',

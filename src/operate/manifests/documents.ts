@@ -12,8 +12,10 @@ import { isRecord, type Path } from './findings.ts';
 import { scalarValue } from './scalars.ts';
 
 /** Values that aliases may add to one file. A few nested ones could otherwise expand to billions. */
-export const MAX_ALIASED_VALUES = 200_000;
+const MAX_ALIASED_VALUES = 200_000;
 const MAX_DEPTH = 200;
+const JSON_COMMENT = /^\s*\/(\/|\* )/;
+const NO_JSON_COMMENTS = 'kubectl reads no // or /* comment. Remove it.';
 
 export interface Manifest {
   node: YamlNode;
@@ -57,6 +59,8 @@ class Reader {
       const key = follow(entry.key);
       if (key?.kind !== 'scalar')
         this.fail(entry.key, hintAt(this.text, lineAt(this.text, entry.key.start)) ?? 'A key must be text.');
+      // YAML would take the comment, and the key after it, for one key.
+      if (node.flow && key.style === 'plain' && JSON_COMMENT.test(key.value)) this.fail(key, NO_JSON_COMMENTS);
       if (own.has(key.value)) {
         this.fail(entry.key, `The key ${key.value} is given twice. Remove one, or put --- between two objects.`);
       }
@@ -86,7 +90,7 @@ function hintAt(text: string, line: number): string | undefined {
     return 'This looks like a template. Render it first, as in `helm template . | autocrane validate -`.';
   if (/^(<{7}|={7}|>{7})/m.test(text)) return 'The file has merge conflict markers. Resolve the conflict.';
   if (/^\ufeff?\s*```/.test(text)) return 'The file starts with a Markdown code fence. Remove the ``` lines.';
-  if (/^\s*\/[/*]/m.test(near)) return 'kubectl reads no // or /* comment. Remove it.';
+  if ([text, ...near.split('\n')].some((part) => JSON_COMMENT.test(part))) return NO_JSON_COMMENTS;
   if (/^ *\t/m.test(near)) return 'Indent with spaces, not tabs.';
   if (/[\u00a0\u2000-\u200b\u3000]/.test(near))
     return 'There is a no-break or other special space here. Type a plain one.';
