@@ -18,7 +18,7 @@ export interface Container {
   [field: string]: unknown;
 }
 
-export interface PodSpec {
+interface PodSpec {
   containers: Container[];
   [field: string]: unknown;
 }

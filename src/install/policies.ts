@@ -5,7 +5,7 @@ import { type Manifest, manifest } from './manifest.ts';
 import { type Mark, MARKER } from './rules.ts';
 
 export const POD_POLICY = 'autocrane-pods';
-export const GITOPS_POLICY = 'autocrane-gitops';
+const GITOPS_POLICY = 'autocrane-gitops';
 
 const API = 'admissionregistration.k8s.io/v1';
 const WORKLOAD_PREFIXES = [APPLIED, FAILED, WATCHDOG];

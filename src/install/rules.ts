@@ -9,7 +9,7 @@ export interface Rule {
 }
 
 /** A component's rules, by where they hold. */
-export interface Grants {
+interface Grants {
   /** In each namespace that it serves. */
   served: Rule[];
   /** In the namespace that it runs in. */
