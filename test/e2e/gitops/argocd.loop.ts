@@ -139,7 +139,9 @@ itWorksWith(
     notify,
     synced,
     stayedHealthy: (since) =>
-      statuses(since).every(({ health, sync }) => health.status !== 'Degraded' && sync.status === 'Synced'),
+      [...statuses(since), status()].every(
+        ({ health, sync }) => health.status !== 'Degraded' && sync.status === 'Synced',
+      ),
     halt: (isHalted) =>
       cluster.kube.patch(APPLICATIONS, APP, { spec: { syncPolicy: { automated: { enabled: !isHalted } } } }),
     haltReason: 'ManualSync',

@@ -37,6 +37,7 @@ export async function useFlux(cluster: Cluster): Promise<Child[]> {
       `--storage-addr=${storage}`,
       `--storage-adv-addr=${storage}`,
     ),
+    // By default a dependent looks again every 30 s.
     run('kustomize-controller', '--requeue-dependency=1s'),
   ];
 }

@@ -56,7 +56,7 @@ it('a bump lands without the poll, and a dependent Kustomization waits for the r
   await synced();
   const requests = shop
     .states('GitRepository', 'gitops', since)
-    .map(({ metadata }) => metadata.annotations[REQUESTED_AT]);
+    .flatMap(({ metadata }) => metadata.annotations?.[REQUESTED_AT] ?? []);
   expect([new Set(requests).size, shop.pushes.length]).toEqual([1, 1]);
 });
 
