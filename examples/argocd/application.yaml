@@ -17,6 +17,7 @@ spec:
       prune: true
       selfHeal: true
     # Few retries, each on the newest commit: a revert must not queue behind the sync that it undoes.
+    # Before you add a PreSync hook, read "Hooks of your own" in docs/argocd.md.
     retry:
       limit: 1
       refresh: true
