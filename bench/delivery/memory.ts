@@ -16,8 +16,11 @@ const mib = (value: number): string => `${value.toFixed(0)} MiB`;
 async function peaksOf(stage: Stage): Promise<Record<string, number>> {
   const { datarepo } = stage.world;
   const ourGit = watchChildren(() => datarepo.pid);
+  const download = watchChildren(() => stage.sidecars[0]);
   await stage.deploy(1);
-  const peaks = { sidecar: peakMib(stage.sidecars[0] ?? -1), datarepo: peakMib(datarepo.pid ?? -1), git: ourGit() };
+  // Counted in full for both processes, although they share the pages of Node itself.
+  const sidecar = peakMib(stage.sidecars[0] ?? -1) + download();
+  const peaks = { sidecar, datarepo: peakMib(datarepo.pid ?? -1), git: ourGit() };
   for (const peers of baselines().map((baseline) => stage.peersOf(baseline))) {
     const theirGit = watchChildren(() => peers.pids[0]);
     await peers.add(1, stage.app.initial.commit);
@@ -41,7 +44,7 @@ export async function largeFile({ runs, say }: BenchOptions): Promise<Row[]> {
   return [
     {
       work: 'One 1 GB file: peak memory',
-      ours: `sidecar ${mib(peak('sidecar'))}; datarepo ${mib(peak('datarepo'))}, its largest git ${mib(peak('git'))}`,
+      ours: `sidecar with its child ${mib(peak('sidecar'))}; datarepo ${mib(peak('datarepo'))}, its largest git ${mib(peak('git'))}`,
       baseline: `largest git of ${baselines()
         .map(({ name }) => `${name}: ${mib(peak(name))}`)
         .join('; of ')}`,

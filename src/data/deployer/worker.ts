@@ -9,8 +9,6 @@ import { type Fault, FaultError, faultOf } from './faults.ts';
 import { type JobName, runHere, type RunJob } from './jobs.ts';
 
 const SCRIPT = fileURLToPath(import.meta.url);
-/** Frequent small collections keep a stream's spent buffers from piling up. */
-const NODE_FLAGS = ['--max-semi-space-size=2'];
 
 interface Order {
   name: JobName;
@@ -24,7 +22,8 @@ interface Answer {
 
 async function run(order: Order, signal: AbortSignal): Promise<unknown> {
   signal.throwIfAborted();
-  const worker = fork(SCRIPT, { execArgv: NODE_FLAGS });
+  // Any V8 flag would void Node's cache of its own compiled modules, and nearly double the time to start.
+  const worker = fork(SCRIPT, { execArgv: [] });
   const kill = (): void => void worker.kill('SIGKILL');
   worker.on('error', () => undefined);
   // At a limit on processes, the data matters more than the memory.
