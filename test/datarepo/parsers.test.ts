@@ -54,6 +54,22 @@ describe('git objects', () => {
     );
   });
 
+  test('two trees pair up by name, except that a folder never pairs with a file', () => {
+    const entry = fc.record({ mode: fc.constantFrom('100644', '100755', '40000'), name: fc.constantFrom('a', 'a.b', 'a0', 'b') });
+    const tree = fc
+      .uniqueArray(entry, { selector: ({ name }) => name })
+      .map((entries) => git.parseTree(git.formatTree(entries.map((each) => ({ ...each, id: 'i'.repeat(20) }))), SHA1));
+    const isPair = (a: git.TreeEntry, b: git.TreeEntry) => a.name === b.name && (a.mode === '40000') === (b.mode === '40000');
+    fc.assert(
+      fc.property(tree, tree, (entries, before) => {
+        expect(git.pairEntries(entries, before)).toEqual({
+          pairs: entries.map((each) => before.findIndex((old) => isPair(each, old))),
+          removed: before.filter((old) => !entries.some((each) => isPair(each, old))),
+        });
+      }),
+    );
+  });
+
   test('any bytes are a malformed tree, or are all accounted for', () => {
     fc.assert(
       fc.property(joined(['100644 a', ' ', '\0', 'i'.repeat(20), 'x'], ''), (tree) => {

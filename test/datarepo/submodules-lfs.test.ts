@@ -41,6 +41,16 @@ describe('submodules', () => {
     expect(second).toMatchObject({ written: ['lib/edit'], files: { ...first.files, 'lib/edit': '2' } });
   });
 
+  test('a submodule may become a plain folder with the same files, and the reverse', async () => {
+    const lib = await createRepo(git, { a: '1' });
+    const repo = await createRepo(git, await submodule('lib', lib));
+    const [source, linked] = [await datarepo.follow(repo), await versionOf(repo)];
+    await repo.commit({ 'lib/a': '1' }, { replace: true });
+    const vendored = await source.download(await versionOf(repo), await source.download(linked));
+    expect(vendored.files).toEqual({ 'lib/a': '1' });
+    expect(await source.download(linked, vendored)).toMatchObject({ isDelta: true, files: { 'lib/a': '1' } });
+  });
+
   test('the shipped folder may lie inside one', async () => {
     const lib = await createRepo(git, { 'tables/a': '1', other: '2' });
     const repo = await createRepo(git, await submodule('lib', lib));

@@ -64,6 +64,24 @@ export function sortKey({ mode, name }: TreeEntry): string {
   return mode === '40000' || mode === '040000' ? `${name}/` : name;
 }
 
+/**
+ * Pairs the entries of two sorted trees. For each of `entries` it gives the index of the one that it replaces in
+ * `before`, or -1. A folder never pairs with what is not one.
+ */
+export function pairEntries(entries: TreeEntry[], before: TreeEntry[]): { pairs: number[]; removed: TreeEntry[] } {
+  const removed: TreeEntry[] = [];
+  let at = 0;
+  const pairs = entries.map((entry) => {
+    for (let old = before[at]; old; old = before[++at]) {
+      if ((old.name === entry.name && old.mode === entry.mode) || sortKey(old) === sortKey(entry)) return at++;
+      if (sortKey(old) > sortKey(entry)) break;
+      removed.push(old);
+    }
+    return -1;
+  });
+  return { pairs, removed: removed.concat(before.slice(at)) };
+}
+
 export function formatTree(entries: Iterable<TreeEntry>): Buffer {
   const sorted = [...entries].sort((a, b) => (sortKey(a) < sortKey(b) ? -1 : 1));
   return Buffer.from(sorted.map(({ mode, name, id }) => `${mode} ${name}\0${id}`).join(''), 'latin1');

@@ -12,6 +12,14 @@ export const REMOTE_HEAD = 'refs/remote/HEAD';
 /** Forced, so that a rewritten branch or a moved tag is simply taken. As a pattern, HEAD may also be absent. */
 export const ALL_REFS = ['+refs/heads/*:refs/heads/*', '+refs/tags/*:refs/tags/*', `+HEAD*:${REMOTE_HEAD}*`];
 
+const FETCH_CONFIG = {
+  // A pack arrives whole or not at all, and keeping it is faster than unpacking it.
+  'fetch.unpackLimit': '1',
+  'fetch.showForcedUpdates': 'false',
+  // What a power cut damages is fetched again, so nothing is gained by waiting for the disk.
+  'core.fsync': 'none',
+};
+
 const KEPT = 'refs/kept/';
 const DEBRIS = { '.': /\.(lock|new)$/, refs: /\.lock$/, 'objects/pack': /^\.?tmp[_-]|\.keep$/ };
 const SIZE_CHECK_MS = 500;
@@ -78,9 +86,7 @@ export class Clone {
     try {
       await checkSize();
       const args = ['fetch', '--quiet', '--prune', '--no-tags', '--no-write-fetch-head', '--no-auto-gc'];
-      // A pack arrives whole or not at all, and keeping it is faster than unpacking it.
-      const config = { 'fetch.unpackLimit': '1', 'fetch.showForcedUpdates': 'false' };
-      const options = { remote, config, signal: stop.signal, timeoutMs: fetchTimeoutSeconds * 1000 };
+      const options = { remote, config: FETCH_CONFIG, signal: stop.signal, timeoutMs: fetchTimeoutSeconds * 1000 };
       await this.git.run([...args, '--', remote.url, ...refspecs], options);
       await checkSize();
     } catch (error) {

@@ -1,5 +1,5 @@
 // A version's structure in memory. Versions share the folders that they have in common.
-import { decodeName, hexId, holdsEntries, kindOf, parseTree } from '../protocol/git-objects.ts';
+import { decodeName, hexId, holdsEntries, kindOf, pairEntries, parseTree, type TreeEntry } from '../protocol/git-objects.ts';
 import { joinPath } from '../protocol/paths.ts';
 import { REMOVE } from '../protocol/records.ts';
 import type { Checkout } from './submodules.ts';
@@ -51,19 +51,18 @@ export interface Change {
 export function* changesOf(folder: Folder, base: Folder | undefined, prefix: string = ''): Generator<Change> {
   if (base?.id === folder.id) return;
   const entries = parseTree(folder.tree, folder.id);
-  const before = new Map(base && parseTree(base.tree, base.id).map((entry) => [entry.name, entry]));
+  const before = base ? parseTree(base.tree, base.id) : [];
+  const { pairs, removed } = pairEntries(entries, before);
   // Removals go first, so that a rename in letter case alone also works on a file system that ignores case.
-  const staying = new Set(base && entries.map(({ name }) => name));
-  for (const name of before.keys()) {
-    if (!staying.has(name)) yield { tag: REMOVE, path: joinPath(prefix, decodeName(name)), size: 0 };
-  }
-  for (const [index, { mode, name, id }] of entries.entries()) {
-    const old = before.get(name);
+  for (const { name } of removed) yield { tag: REMOVE, path: joinPath(prefix, decodeName(name)), size: 0 };
+  for (let index = 0; index < entries.length; index++) {
+    const { mode, name, id } = entries[index] as TreeEntry;
+    const old = before[pairs[index] ?? -1];
     if (old?.id === id && old.mode === mode) continue;
     const path = joinPath(prefix, decodeName(name));
     const special = folder.specials.get(name);
     const blob = kindOf(mode) === 'file' && !special ? hexId(id) : undefined;
     yield { tag: mode, path, size: folder.sizes[index] ?? 0, special, blob };
-    if (holdsEntries(mode)) yield* changesOf(folder.children.get(name) as Folder, base?.children.get(name), path);
+    if (holdsEntries(mode)) yield* changesOf(folder.children.get(name) as Folder, old && base?.children.get(name), path);
   }
 }

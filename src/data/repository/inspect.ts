@@ -122,13 +122,14 @@ class Inspection {
     };
     const sizes = new Float64Array(entries.length);
     const folder: Folder = { id, tree, sizes, children: new Map(), specials: new Map(), total };
-    const before = new Map<string, [git.TreeEntry, number]>();
-    if (previous) git.parseTree(previous.tree, previous.id).forEach((old, index) => before.set(old.name, [old, index]));
+    const before = previous ? git.parseTree(previous.tree, previous.id) : [];
+    const { pairs } = git.pairEntries(entries, before);
 
     const unknown: [git.TreeEntry, number][] = [];
     let longestName = '';
     for (const [index, entry] of entries.entries()) {
-      const [old, oldIndex = 0] = before.get(entry.name) ?? [];
+      const oldIndex = pairs[index] ?? -1;
+      const old = before[oldIndex];
       const isKnown = old?.id === entry.id && old.mode === entry.mode;
       if (!isKnown) checkEntry(entry, shown);
       if (entry.name.length > longestName.length) longestName = entry.name;

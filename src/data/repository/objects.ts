@@ -22,7 +22,7 @@ async function readHeader(output: ByteReader): Promise<ObjectInfo | undefined> {
   return id ? { id, type, size: Number(size) } : undefined;
 }
 
-/** One `git cat-file`, started on first use. Questions are sent at once, and answered in order. */
+/** One `git cat-file`, started on first use. Questions do not wait for earlier answers, which come in order. */
 class Conversation {
   private running?: { process: GitProcess; output: ByteReader };
   private last: Promise<unknown> = Promise.resolve();
@@ -38,6 +38,11 @@ class Conversation {
       this.running = { process, output: new ByteReader(process.stdout, () => damaged('git cannot read it')) };
     }
     const { process, output } = this.running;
+    // One write for the questions of many folders, as each write wakes git.
+    if (process.stdin.writableCorked === 0) {
+      process.stdin.cork();
+      setImmediate(() => process.stdin.uncork());
+    }
     process.stdin.write(`${names.join('\n')}\n`);
     // After one failure the output is out of step, so all later questions fail with it.
     const answered = this.last.then(async () => {

@@ -1,6 +1,6 @@
 // What needs Linux: a small file system of its own, and /proc.
 import { createCipheriv, randomBytes } from 'node:crypto';
-import { createWriteStream, mkdtempSync, readdirSync, readFileSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { createWriteStream, mkdtempSync, readFileSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
@@ -63,17 +63,18 @@ test('a full cache disk still serves what it has, says what it needs, and recove
   await feed.untilHead(await versionOf(repo));
 });
 
-/** In bytes, of a process and of each that it started. Shared libraries count in each. */
-function resident(pid: number | string, field: 'VmRSS' | 'VmHWM'): number[] {
+function bytesIn(file: string, field: string): number {
+  return Number(new RegExp(`^${field}:\\s+(\\d+) kB`, 'm').exec(readFileSync(file, 'utf8'))?.[1]) * 1024;
+}
+
+/** The memory of a process and all that it started, with the pages that they share counted once. */
+function treeMemory(pid: number | string): number {
   try {
-    const own = Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0);
-    const children = readdirSync(`/proc/${pid}/task`).flatMap(
-      (task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').match(/\d+/g) ?? [],
-    );
-    return [own * 1024, ...children.flatMap((child) => resident(child, field))];
+    const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
+    return (bytesIn(`/proc/${pid}/smaps_rollup`, 'Pss') || 0) + [...children].reduce((sum, child) => sum + treeMemory(child), 0);
   } catch {
     // It ended while it was being read.
-    return [];
+    return 0;
   }
 }
 
@@ -93,18 +94,14 @@ test('a 1 GB file streams through the datarepo in under 150 MiB', async () => {
   const datarepo = await startDataRepo(cluster);
   const { pid } = datarepo.service;
   let withGit = 0;
-  const sampler = setInterval(() => {
-    withGit = Math.max(
-      withGit,
-      resident(pid, 'VmRSS').reduce((sum, each) => sum + each, 0),
-    );
-  }, 50);
+  const sampler = setInterval(() => (withGit = Math.max(withGit, treeMemory(pid))), 100);
   onTestFinished(() => clearInterval(sampler));
   const download = await (await datarepo.follow(repo)).open(await versionOf(repo));
   await download.unpack(discardingSink);
 
-  const [peak = Infinity] = resident(pid, 'VmHWM');
-  console.log(`Peak memory: ${Math.round(peak / MIB)} MiB; with git, ${Math.round(withGit / MIB)} MiB`);
+  const peak = bytesIn(`/proc/${pid}/status`, 'VmHWM');
+  console.log(`Peak RSS: ${Math.round(peak / MIB)} MiB; PSS with git: ${Math.round(withGit / MIB)} MiB`);
   expect(download.bytes).toBeGreaterThan(1e9);
+  expect(withGit).toBeGreaterThan(0);
   expect(Math.max(peak, withGit)).toBeLessThan(150 * MIB);
 });
