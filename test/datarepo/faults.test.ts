@@ -231,7 +231,10 @@ describe('a second replica', () => {
     const server = await startGit();
     const repo = await createRepo(server, { a: '1' });
     const source = await shared.follow(repo);
-    await source.watch().untilHead(await versionOf(repo));
+    const earlier = source.watch();
+    await earlier.untilHead(await versionOf(repo));
+    // Until then a fetch may be under way, which would see the next commit.
+    await expect.poll(() => earlier.reports.at(-1)?.fetchError).toBeUndefined();
     await repo.commit({ a: '2' });
     await source.record({ head: await versionOf(repo) });
     await source.edit({ suspend: false });

@@ -55,11 +55,15 @@ describe('git objects', () => {
   });
 
   test('two trees pair up by name, except that a folder never pairs with a file', () => {
-    const entry = fc.record({ mode: fc.constantFrom('100644', '100755', '40000'), name: fc.constantFrom('a', 'a.b', 'a0', 'b') });
+    const entry = fc.record({
+      mode: fc.constantFrom('100644', '100755', '40000'),
+      name: fc.constantFrom('a', 'a.b', 'a0', 'b'),
+    });
     const tree = fc
       .uniqueArray(entry, { selector: ({ name }) => name })
       .map((entries) => git.parseTree(git.formatTree(entries.map((each) => ({ ...each, id: 'i'.repeat(20) }))), SHA1));
-    const isPair = (a: git.TreeEntry, b: git.TreeEntry) => a.name === b.name && (a.mode === '40000') === (b.mode === '40000');
+    const isPair = (a: git.TreeEntry, b: git.TreeEntry) =>
+      a.name === b.name && (a.mode === '40000') === (b.mode === '40000');
     fc.assert(
       fc.property(tree, tree, (entries, before) => {
         expect(git.pairEntries(entries, before)).toEqual({

@@ -1,5 +1,13 @@
 // A version's structure in memory. Versions share the folders that they have in common.
-import { decodeName, hexId, holdsEntries, kindOf, pairEntries, parseTree, type TreeEntry } from '../protocol/git-objects.ts';
+import {
+  decodeName,
+  hexId,
+  holdsEntries,
+  kindOf,
+  pairEntries,
+  parseTree,
+  type TreeEntry,
+} from '../protocol/git-objects.ts';
 import { joinPath } from '../protocol/paths.ts';
 import { REMOVE } from '../protocol/records.ts';
 import type { Checkout } from './submodules.ts';
@@ -63,6 +71,7 @@ export function* changesOf(folder: Folder, base: Folder | undefined, prefix: str
     const special = folder.specials.get(name);
     const blob = kindOf(mode) === 'file' && !special ? hexId(id) : undefined;
     yield { tag: mode, path, size: folder.sizes[index] ?? 0, special, blob };
-    if (holdsEntries(mode)) yield* changesOf(folder.children.get(name) as Folder, old && base?.children.get(name), path);
+    if (holdsEntries(mode))
+      yield* changesOf(folder.children.get(name) as Folder, old && base?.children.get(name), path);
   }
 }

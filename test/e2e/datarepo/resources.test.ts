@@ -71,7 +71,10 @@ function bytesIn(file: string, field: string): number {
 function treeMemory(pid: number | string): number {
   try {
     const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').match(/\d+/g) ?? [];
-    return (bytesIn(`/proc/${pid}/smaps_rollup`, 'Pss') || 0) + [...children].reduce((sum, child) => sum + treeMemory(child), 0);
+    return (
+      (bytesIn(`/proc/${pid}/smaps_rollup`, 'Pss') || 0) +
+      [...children].reduce((sum, child) => sum + treeMemory(child), 0)
+    );
   } catch {
     // It ended while it was being read.
     return 0;
