@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { cpSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { cpSync } from 'node:fs';
 import { Repo } from '../../src/sandbox/git/repo.ts';
 import type { GitServer } from '../../src/sandbox/git/server.ts';
+import { Scratch } from '../../src/sandbox/scratch.ts';
 
 const FOLDERS = 200;
 const FILES_PER_FOLDER = 100;
@@ -20,8 +19,7 @@ export function slice(position: number): Texts {
 function template(fill: (repo: Repo) => Promise<unknown>): (git: GitServer) => Promise<Repo> {
   let made: Promise<string> | undefined;
   const make = async (): Promise<string> => {
-    const dir = mkdtempSync(join(tmpdir(), 'autocrane-bench-'));
-    process.on('exit', () => rmSync(dir, { recursive: true, force: true }));
+    const { dir } = new Scratch('bench');
     await fill(await Repo.create(dir));
     return dir;
   };

@@ -1,10 +1,9 @@
 // The baselines: git-sync, and the git commands that it runs for each version.
-import { cpSync, mkdirSync, mkdtempSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { cpSync, mkdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Repo } from '../../src/sandbox/git/repo.ts';
 import { type Child, Supervisor } from '../../src/sandbox/process.ts';
+import { Scratch } from '../../src/sandbox/scratch.ts';
 import { untilLinked, untilQuiet } from './measure.ts';
 
 export interface Baseline {
@@ -61,7 +60,7 @@ export function baselines(): Baseline[] {
 
 /** Pods that a baseline keeps current. */
 export class Peers {
-  private readonly dir = mkdtempSync(join(tmpdir(), 'autocrane-peers-'));
+  private readonly scratch = new Scratch('peers');
   private readonly supervisor = new Supervisor();
   private readonly pods: { root: string; child: Child }[] = [];
   private readonly crashed = new AbortController();
@@ -78,7 +77,7 @@ export class Peers {
   /** Resolves once they hold the commit. Later pods start from a copy of the first one's objects, to save time. */
   async add(count: number, commit: string): Promise<void> {
     for (let added = 0; added < count; added++) {
-      const home = join(this.dir, String(this.pods.length));
+      const home = join(this.scratch.dir, String(this.pods.length));
       const root = join(home, 'root');
       mkdirSync(root, { recursive: true });
       const filter = (path: string): boolean => basename(path) !== 'worktrees';
@@ -106,7 +105,7 @@ export class Peers {
 
   async stop(): Promise<void> {
     await this.supervisor.killAll();
-    await rm(this.dir, { recursive: true, force: true });
+    await this.scratch.remove();
   }
 
   private untilLive(commit: string): Promise<unknown> {
