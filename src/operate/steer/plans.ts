@@ -63,7 +63,8 @@ export function planResume(source: DataSource): Plan {
 
 export function planPromote(source: DataSource): Plan {
   const { trial, target, message } = source.status ?? {};
-  if (!trial?.approval || !target) refuse(source, `has no step waiting for approval. ${message ?? ''}`.trim());
+  if (!trial?.approval || !target)
+    refuse(source, `has no step waiting for approval${message ? `. Its status: ${message}` : ''}.`);
   const { approval } = trial;
   return {
     annotations: { [STEERING.promote]: approval },
