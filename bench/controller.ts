@@ -1,5 +1,4 @@
 // The real orchestrate and datarepo against a fleet on the sandbox's API server. Sidecars and the prober are simulated.
-import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { DATASOURCES } from '../src/api/datasource.ts';
 import { sleep } from '../src/runtime/time.ts';
@@ -7,6 +6,7 @@ import { startSandbox } from '../src/sandbox/cluster.ts';
 import type { Repo } from '../src/sandbox/git/repo.ts';
 import { waitFor } from '../src/sandbox/wait.ts';
 import { World } from '../src/sandbox/world/world.ts';
+import { peakMib } from './delivery/measure.ts';
 import { type BenchOptions, type Benchmarks, median, type Row } from './report.ts';
 import { SimulatedFleet } from './simulated-fleet.ts';
 
@@ -26,10 +26,6 @@ interface Figures {
 
 async function cpuSecondsOf(url: string): Promise<number> {
   return Number(/^process_cpu_seconds_total (.+)$/m.exec(await (await fetch(`${url}/metrics`)).text())?.[1]);
-}
-
-function peakMiBOf(pid: number | undefined): number {
-  return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
 }
 
 /** One commit changes every source, so that all of them roll out at once. */
@@ -87,7 +83,7 @@ async function measure(
     seconds: median(samples.map(({ seconds }) => seconds)),
     cpuSeconds: median(samples.map(({ cpuSeconds }) => cpuSeconds)),
     writesPerPod: Math.max(...samples.map(({ writesPerPod }) => writesPerPod)),
-    peakMiB: peakMiBOf(orchestrator.pid),
+    peakMiB: peakMib(orchestrator.pid ?? 0),
     idleWrites: api.count((each) => isWrite(each) && each.resource !== 'leases' && each.user.endsWith('orchestrate')),
   };
 }

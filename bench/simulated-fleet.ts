@@ -40,7 +40,7 @@ export class SimulatedFleet {
       names.map((name) => keyOf({ namespace, name })),
     );
     const add = async (name: string): Promise<void> => {
-      const pod = appPod(namespace, name, source, false);
+      const pod = appPod({ namespace, name }, source, false);
       const startedAt = new Date(0).toISOString();
       Object.assign(pod.metadata.annotations ?? {}, { [`${WATCHDOG}app`]: formatWatchdog('info', 0, 'ok') });
       // A node of their own keeps the kubelet stand-in from running them.
