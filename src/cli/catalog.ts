@@ -38,11 +38,17 @@ export const CATALOG: Record<string, Record<string, string>> = {
 
 export const SUMMARIES = new Map(Object.values(CATALOG).flatMap((group) => Object.entries(group)));
 
-/** These idle in every pod. V8's optimising compiler, which loading modules would start, costs each about 3.5 MiB. */
-const SIDECARS = ['datadeploy', 'watchdoghealthz'];
+/** Set before a mode's modules load. */
+const V8_FLAGS: Record<string, string | undefined> = {
+  // These idle in every pod, where the optimising compiler would cost about 3.5 MiB each.
+  datadeploy: '--no-opt',
+  watchdoghealthz: '--no-opt',
+  // Left alone, V8 lets garbage grow to several times the pod cache.
+  orchestrate: '--heap-growing-percent=50',
+};
 
 export async function loadCommand(name: string): Promise<Command> {
-  if (SIDECARS.includes(name)) setFlagsFromString('--no-opt');
+  if (V8_FLAGS[name]) setFlagsFromString(V8_FLAGS[name]);
   const module = (await import(`./commands/${name}.ts`)) as { default: Command };
   return module.default;
 }

@@ -26,7 +26,8 @@ import type { controllerSettings } from './settings.ts';
 import { staticSourceQueue } from './static-sources.ts';
 import { VersionFeeds } from './version-feeds.ts';
 
-const CONCURRENT_SOURCES = 16;
+/** High, so that a rollback waits for no other source's pass. The pod writer is what limits the load. */
+const CONCURRENT_SOURCES = 256;
 
 export interface ControllerOptions {
   kube: KubeClient;

@@ -11,12 +11,10 @@ import type { GitWrites } from './git-writes.ts';
 import type { PodWriter } from './pod-writer.ts';
 import type { VersionFeeds } from './version-feeds.ts';
 
-/** A pass ends after this many pod writes, so that a failure is seen while a large step is still filling. */
-const WRITES_PER_PASS = 200;
 /** A stale watch shows in any sample, so a large step need not be read whole. */
 const MAX_WITNESSES = 50;
-/** A status that differs only in its progress counts is written no more often than this. */
-const PROGRESS_INTERVAL_MS = 1000;
+/** A status that differs only in its progress counts is written no more often than this: of one source, and of any. */
+const PROGRESS_INTERVAL_MS = { each: 1000, any: 200 };
 
 export interface ReconcilerParts {
   kube: KubeClient;
@@ -40,6 +38,7 @@ function withoutProgress({ message: _message, conditions, ...rest }: Status): ob
 /** Asks the rules what to do with one DataSource, and does it. */
 export class Reconciler {
   private readonly storedAt = new Map<string, number>();
+  private progressStoredAt = -Infinity;
 
   constructor(private readonly parts: ReconcilerParts) {}
 
@@ -53,7 +52,7 @@ export class Reconciler {
       await podWriter.reread(namespace, decision.witnesses.slice(0, MAX_WITNESSES));
       decision = this.decide(source);
     }
-    const assignments = podWriter.bind(namespace, decision.assignments.slice(0, WRITES_PER_PASS));
+    const assignments = podWriter.bind(namespace, decision.assignments);
 
     // The status goes first: it is what a restarted controller would act on.
     const stored = await this.storeStatus(source, decision.status);
@@ -90,9 +89,9 @@ export class Reconciler {
     const key = keyOf(source.metadata);
     const before = source.status ?? {};
     if (isDeepStrictEqual(before, status)) return source;
-    const waitMs = (this.storedAt.get(key) ?? -Infinity) + PROGRESS_INTERVAL_MS - performance.now();
-    if (waitMs > 0 && status.trial && isDeepStrictEqual(withoutProgress(before), withoutProgress(status))) {
-      wake(key, waitMs);
+    const isProgress = status.trial && isDeepStrictEqual(withoutProgress(before), withoutProgress(status));
+    if (isProgress && !this.takeProgressTurn(key)) {
+      wake(key, PROGRESS_INTERVAL_MS.each);
       return source;
     }
     const address = { ...source.metadata, subresource: 'status' };
@@ -101,6 +100,14 @@ export class Reconciler {
     this.storedAt.set(key, performance.now());
     for (const transition of transitionsBetween(before, status)) announce(stored, transition);
     return stored;
+  }
+
+  private takeProgressTurn(sourceKey: string): boolean {
+    const now = performance.now();
+    const { each, any } = PROGRESS_INTERVAL_MS;
+    if (now < (this.storedAt.get(sourceKey) ?? -Infinity) + each || now < this.progressStoredAt + any) return false;
+    this.progressStoredAt = now;
+    return true;
   }
 
   private async annotate(source: DataSource, annotations: Record<string, string | null>): Promise<void> {

@@ -74,7 +74,7 @@ export class KubeClient {
     private readonly agent?: http.Agent,
   ) {
     this.transport = connection.server.startsWith('http:') ? http : https;
-    this.agent ??= new this.transport.Agent({ keepAlive: true, maxFreeSockets: 64 });
+    this.agent ??= new this.transport.Agent({ keepAlive: true });
   }
 
   get namespace(): string {
@@ -84,6 +84,11 @@ export class KubeClient {
   /** The same connections, but `guard` may stop any write by throwing: a deposed leader must change nothing. */
   guarded(guard: () => void): KubeClient {
     return new KubeClient(this.connection, guard, this.agent);
+  }
+
+  /** A client with connections of its own, for requests that must not queue behind a burst of others. */
+  apart(): KubeClient {
+    return new KubeClient(this.connection, this.guard);
   }
 
   /** Resolves to nothing when the object does not exist. */

@@ -85,7 +85,8 @@ export class Election {
   private async renewUntilLost(term: AbortSignal): Promise<void> {
     const { signal } = this.options;
     for (;;) {
-      await sleep(this.durationMs / 5, signal);
+      // A renewal that failed is tried again soon, while the term can still be saved.
+      await sleep(this.durationMs / (this.held ? 5 : 30), signal);
       if (signal.aborted || term.aborted || !this.isLeader) return;
       await this.round();
       if (!this.isLeader) return;

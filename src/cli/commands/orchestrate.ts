@@ -12,6 +12,7 @@ export default defineCommand({
     const service = await openService('orchestrate', { settings, signal });
     const election = new Election({
       ...service,
+      kube: service.kube.apart(),
       name: 'autocrane-orchestrate',
       durationSeconds: settings.leaseSeconds,
     });
