@@ -50,6 +50,14 @@ describe('what arrives', () => {
     expect([forward.isDelta, forward.files, back.isDelta, back.files]).toEqual([true, two, true, one]);
   });
 
+  test('a folder of thousands of files arrives whole', async () => {
+    const repo = await createRepo(git);
+    const id = await blob(repo, 'x');
+    const lines = Array.from({ length: 4001 }, (_, index): Line => ['100644', String(10_000 + index), id]);
+    await commitTree(repo, await rawTree(repo, lines));
+    expect((await (await datarepo.follow(repo)).download(await versionOf(repo))).written).toHaveLength(4001);
+  });
+
   test('a version without files is an empty folder', async () => {
     const repo = await createRepo(git, { a: '1' });
     const source = await datarepo.follow(repo);

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { setImmediate } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { DataError } from '../protocol/errors.ts';
 import * as git from '../protocol/git-objects.ts';
@@ -16,6 +17,9 @@ export interface Location {
   checkout: Checkout;
   path: string;
 }
+
+/** An enormous folder is taken this many entries at a time, which bounds memory and lets other sources be served. */
+const SLICE = 2000;
 
 const refuse = (message: string): DataError => new DataError('invalid', message);
 const quoted = (path: string): string => JSON.stringify(path || '.');
@@ -132,6 +136,7 @@ class Inspection {
       const old = before[oldIndex];
       const isKnown = old?.id === entry.id && old.mode === entry.mode;
       if (!isKnown) checkEntry(entry, shown);
+      if (index % SLICE === SLICE - 1) await setImmediate();
       if (entry.name.length > longestName.length) longestName = entry.name;
       if (git.holdsEntries(entry.mode)) continue;
       const special = isKnown && previous?.specials.get(entry.name);
@@ -141,7 +146,9 @@ class Inspection {
     }
     checkOrder(entries, shown);
     notePath(folder, git.decodeName(longestName));
-    await this.measure(folder, unknown, shown);
+    for (let start = 0; start < unknown.length; start += SLICE) {
+      await this.measure(folder, unknown.slice(start, start + SLICE), shown);
+    }
     total.bytes = sizes.reduce((sum, size) => sum + size, 0);
     return { folder, subfolders: entries.filter(({ mode }) => git.holdsEntries(mode)) };
   }
