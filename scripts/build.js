@@ -5,15 +5,14 @@ import { build } from 'esbuild';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 rmSync('dist', { recursive: true, force: true });
+const common = { bundle: true, platform: 'node', target: 'node20.19', logLevel: 'warning' };
 await build({
+  ...common,
   entryPoints: { autocrane: 'src/cli/main.ts' },
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',
-  bundle: true,
   splitting: true,
   format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
   // V8 keeps each script's source in memory; names stay, for stack traces.
   minifyWhitespace: true,
   minifySyntax: true,
@@ -23,6 +22,7 @@ await build({
   banner: {
     js: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
   },
-  logLevel: 'warning',
 });
+// The sidecar starts this for each download, and one CommonJS file loads fastest.
+await build({ ...common, entryPoints: ['src/data/deployer/worker-main.ts'], outfile: 'dist/worker.cjs' });
 chmodSync('dist/autocrane.js', 0o755);

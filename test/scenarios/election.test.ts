@@ -1,8 +1,9 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { connect } from '../../src/kube/client.ts';
 import { Election, LEASES } from '../../src/kube/lease.ts';
 import { createLogger } from '../../src/runtime/log.ts';
 import { untilAborted } from '../../src/runtime/time.ts';
+import { waitFor } from '../../src/sandbox/wait.ts';
 import { useCluster } from '../support/cluster.ts';
 
 const cluster = await useCluster({ crd: false, controllers: false });
@@ -52,4 +53,16 @@ test('a leader that cannot renew has stopped by the time that a standby takes ov
   first.link.isUp = true;
   await second.resign();
   await expect.poll(() => first.election.isLeader).toBe(true);
+});
+
+test('liveness fails once the loop has stopped turning, and not while the API is out of reach', async () => {
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const { election, link, resign } = await candidate('liveness', 1);
+  link.isUp = false;
+  vi.advanceTimersByTime(120_000);
+  await waitFor('another round', () => election.isAlive);
+  await resign();
+  vi.advanceTimersByTime(120_000);
+  expect(election.isAlive).toBe(false);
 });
