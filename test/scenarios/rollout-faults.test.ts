@@ -84,9 +84,8 @@ test('a wiped cache is rebuilt, and a force-push that removes the known good com
   const late = await app.addPod();
   await expect
     .poll(() => late.object.metadata.annotations['failed.data.autocrane.io/geoip'])
-    .toContain('/unavailable/');
-  await expect.poll(async () => conditionOf(await app.source(), 'SourceAvailable').status).toBe('False');
-  console.log(JSON.stringify([(await app.status()).conditions, late.object.metadata.annotations], null, 1));
+    .toMatch(/\/unavailable\/.*force-push.*move the pin/);
+  await expect.poll(async () => conditionOf(await app.source(), 'SourceAvailable').reason).toBe('NotFound');
   expect(app.holders(app.initial)).toHaveLength(2);
 
   await app.commitSpec({ version: rewritten.commit });
