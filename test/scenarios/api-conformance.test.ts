@@ -301,6 +301,14 @@ describe('lists and watches', () => {
     await expect.poll((await watch(PODS, { fieldSelector: 'metadata.name=b' })).summary).toEqual(['ADDED b']);
   });
 
+  test('a streaming list marks the end of what exists', async () => {
+    await createPod('a');
+    const query = { sendInitialEvents: 'true', resourceVersionMatch: 'NotOlderThan', allowWatchBookmarks: 'true' };
+    const { events } = await watch(PODS, query);
+    await expect.poll(() => events.slice(0, 2).map(({ type }) => type)).toEqual(['ADDED', 'BOOKMARK']);
+    expect(events[1].object.metadata.annotations).toEqual({ 'k8s.io/initial-events-end': 'true' });
+  });
+
   test('a kind is 404 until its CRD is installed', async () => {
     const gadgets = resource('late.example.com/v1', 'Gadget');
     expect(await outcome(kube.list(gadgets))).toMatch(/^404/);

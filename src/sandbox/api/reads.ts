@@ -65,8 +65,14 @@ export class Reads {
       const json = operation.asTable ? encode(change.object) : (change.json ??= encode(change.object));
       send(is ? (was ? 'MODIFIED' : 'ADDED') : 'DELETED', json);
     };
+    const bookmark = (annotations?: Record<string, string>): void => {
+      const metadata = { resourceVersion: String(this.store.version), annotations };
+      send('BOOKMARK', JSON.stringify({ apiVersion: kind.apiVersion, kind: kind.kind, metadata }));
+    };
     response.writeHead(200, { 'content-type': 'application/json' }).flushHeaders();
-    const from = Number(query.get('resourceVersion'));
+    // A streaming list starts with what exists, whatever its version, and marks the end of that with a bookmark.
+    const isStreamingList = query.get('sendInitialEvents') === 'true';
+    const from = isStreamingList ? 0 : Number(query.get('resourceVersion'));
     if (from && from < this.store.oldest) {
       send(
         'ERROR',
@@ -76,6 +82,7 @@ export class Reads {
     }
     if (from) this.store.changesSince(kind.id, from).forEach(relay);
     else for (const object of this.select(operation)) send('ADDED', encode(object));
+    if (isStreamingList) bookmark({ 'k8s.io/initial-events-end': 'true' });
 
     const unwatch = this.store.watch(kind.id, name, relay);
     const seconds = Number(query.get('timeoutSeconds'));
@@ -85,9 +92,7 @@ export class Reads {
       table: kind.id,
       response,
       bookmark: () => {
-        const metadata = { resourceVersion: String(this.store.version) };
-        if (wantsBookmarks)
-          send('BOOKMARK', JSON.stringify({ apiVersion: kind.apiVersion, kind: kind.kind, metadata }));
+        if (wantsBookmarks) bookmark();
       },
       mute: () => {
         wantsBookmarks = false;

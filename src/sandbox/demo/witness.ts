@@ -41,7 +41,8 @@ export class Witness {
       const { knownGood, target, pin, head } = this.status;
       for (const version of [knownGood, pin, target, head]) if (version) this.name(version);
     });
-    new Informer({ ...watch, resource: EVENTS }).subscribe((event, earlier) => event && !earlier && onEvent(event));
+    const events = new Informer({ ...watch, resource: EVENTS, fieldSelector: `involvedObject.name=${app.name}` });
+    events.subscribe((event, earlier) => event && !earlier && onEvent(event));
     kubelet.pods.subscribe((pod) => pod?.metadata.namespace === app.namespace && this.note(pod));
   }
 
