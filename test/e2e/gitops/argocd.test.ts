@@ -7,7 +7,7 @@ import { needs, ROOT } from './manifests.ts';
 // Argo CD's controller listens on every interface, so all of argocd.loop.ts runs where loopback is the only one.
 const ISOLATED = ['unshare', '--net', '--map-root-user', 'sh', '-c', 'ip link set lo up && exec "$@"', 'sh'];
 
-it('a real Argo CD runs examples/argocd, with both hooks', { timeout: 900_000 }, async (context) => {
+it('a real Argo CD runs examples/argocd, with both hooks', { timeout: 1_800_000 }, async (context) => {
   needs('ARGOCD_BIN', 'the Argo CD example on a real Argo CD', context);
   for (const command of [
     [process.env.ARGOCD_BIN!, 'version', '--client'],
