@@ -1,6 +1,7 @@
 import { Deployer } from '../../data/deployer/deployer.ts';
 import { deployerRoutes } from '../../data/deployer/routes.ts';
 import { deployerSettings } from '../../data/deployer/settings.ts';
+import { runInWorker } from '../../data/deployer/worker.ts';
 import { dataRepoClientSettings } from '../../data/protocol/client.ts';
 import { podSettings } from '../../kube/connection.ts';
 import { serve } from '../../runtime/http.ts';
@@ -14,7 +15,6 @@ export default defineCommand({
   async run(invocation) {
     const { settings, signal } = invocation;
     const service = await openService('datadeploy', invocation);
-    const { runInWorker } = await import('../../data/deployer/worker.ts');
     const deployer = new Deployer({ ...service, settings, run: runInWorker });
     await serve({ ...service, settings, routes: [...deployerRoutes(deployer), healthzRoute(deployer.pods, settings)] });
     await untilAborted(signal);
