@@ -27,7 +27,11 @@ export class Reporter {
     patients: () => Patient[],
   ) {
     const { metrics } = context;
-    this.evictions = metrics.counter('evictions_total', 'Evictions, by result. Retries are not counted.', ['result']);
+    this.evictions = metrics.counter(
+      'evictions_total',
+      'Evictions, by evicted, blocked, failed or dry_run. Retries are not counted.',
+      ['result'],
+    );
     metrics.gauge('eviction_held_pods', 'Pods due for eviction that are held, by reason.', ['reason'], (gauge) => {
       for (const { hold } of patients()) if (hold) gauge.inc({ reason: hold.cause });
     });

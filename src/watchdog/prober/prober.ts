@@ -50,7 +50,7 @@ class Prober {
     const buckets = INTERVAL_BUCKETS.map((share) => (share * intervalMs) / 1000);
     this.pods = new Informer({ ...options, resource: PODS, namespaces: settings.namespaces, slim: slimPod });
     this.writes = new KeyedQueue({ ...options, concurrency: WRITERS, work: (key) => this.write(key) });
-    this.written = metrics.counter('watchdog_writes_total', 'Pod updates by the prober.');
+    this.written = metrics.counter('watchdog_writes_total', 'Pod updates by the prober; flat while nothing changes.');
     this.context = {
       runner: new ProbeRunner({ ...options, timeoutMs, concurrency: settings.probeConcurrency }),
       checks: this.checks,

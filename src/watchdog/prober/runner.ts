@@ -30,7 +30,11 @@ export class ProbeRunner {
     const { timeoutMs, concurrency, metrics, signal } = options;
     this.client = new ProbeClient(timeoutMs);
     this.lanes = { answering: pLimit(concurrency), hanging: pLimit(concurrency) };
-    this.results = metrics.counter('probes_total', 'Probes made, by result.', ['result']);
+    this.results = metrics.counter(
+      'probes_total',
+      "Probes made, by healthy, failed, timeout, or void for the prober's own faults.",
+      ['result'],
+    );
     signal.addEventListener('abort', () => {
       for (const queue of [...Object.values(this.lanes), this.starts]) queue.clearQueue();
       this.client.close();
