@@ -1,4 +1,5 @@
 // The parts that all of AutoCrane's pods are made of. They meet the `restricted` Pod Security level.
+import { TOKEN_AUDIENCE } from '../data/protocol/client.ts';
 import { labelsOf, type Manifest, manifest, nameOf } from './manifest.ts';
 import type { InstallOptions } from './options.ts';
 
@@ -32,7 +33,7 @@ export const TOKEN = {
   mount: { name: 'autocrane-token', mountPath: '/var/run/secrets/autocrane', readOnly: true },
   volume: {
     name: 'autocrane-token',
-    projected: { sources: [{ serviceAccountToken: { audience: 'autocrane-datarepo', path: 'token' } }] },
+    projected: { sources: [{ serviceAccountToken: { audience: TOKEN_AUDIENCE, path: 'token' } }] },
   },
 };
 

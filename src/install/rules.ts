@@ -1,4 +1,5 @@
 // What each identity may do. Every rule here answers a call in the code.
+import { LEDGER_NAME } from '../watchdog/eviction/ledger.ts';
 import type { Component } from './manifest.ts';
 
 export interface Rule {
@@ -58,7 +59,7 @@ export const GRANTS: Record<Component, Grants> = {
       allow('coordination.k8s.io', ['leases'], ['create']),
       allow('coordination.k8s.io', ['leases'], ['get', 'update'], 'autocrane-orchestrate'),
       allow('', ['configmaps'], ['create']),
-      allow('', ['configmaps'], ['get', 'patch'], 'autocrane-evictions'),
+      allow('', ['configmaps'], ['get', 'patch'], LEDGER_NAME),
     ],
     global: [],
   },

@@ -118,7 +118,7 @@ export class DataRepo {
   }
 }
 
-export class Source {
+class Source {
   constructor(
     readonly datarepo: DataRepo,
     public object: DataSource,
@@ -170,7 +170,7 @@ export class Source {
   }
 }
 
-export class Feed {
+class Feed {
   readonly reports: SourceVersions[] = [];
 
   async until(expected: object): Promise<SourceVersions> {

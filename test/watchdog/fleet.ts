@@ -9,7 +9,7 @@ import { Metrics } from '../../src/runtime/metrics.ts';
 
 export const APP = { name: 'app', image: 'app' };
 
-export function runningStatus({ ready = true, podIP = '127.0.0.1', containers = { app: { ready } } } = {}) {
+function runningStatus({ ready = true, podIP = '127.0.0.1', containers = { app: { ready } } } = {}) {
   const containerStatuses = Object.entries(containers).map(([name, status]) => ({
     name,
     image: 'app',

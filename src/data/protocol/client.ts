@@ -23,6 +23,9 @@ function httpUrl(value: string): string {
   return url.href.replace(/\/+$/, '');
 }
 
+/** The audience of the tokens that the datarepo accepts. The API server accepts none of them. */
+export const TOKEN_AUDIENCE = 'autocrane-datarepo';
+
 export const dataRepoClientSettings = {
   dataRepoUrl: {
     flag: 'datarepo-url',

@@ -6,10 +6,9 @@ import type { Resource } from '../../kube/resources.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { HttpError } from '../../runtime/http.ts';
 import type { Counter } from '../../runtime/metrics.ts';
+import { TOKEN_AUDIENCE } from '../protocol/client.ts';
 import type { Context } from './settings.ts';
 import { Memo } from './sharing.ts';
-
-const AUDIENCE = 'autocrane-datarepo';
 
 interface User {
   username?: string;
@@ -53,10 +52,11 @@ export class Access {
   async authenticate(request: IncomingMessage): Promise<Permission> {
     if (this.context.settings.auth === 'none') return () => Promise.resolve(true);
     const token = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
-    if (!token) throw this.refuse(401, `A service account token with the audience ${AUDIENCE} is needed.`);
+    if (!token) throw this.refuse(401, `A service account token with the audience ${TOKEN_AUDIENCE} is needed.`);
     const key = createHash('sha256').update(token).digest('base64');
     const user = await this.users.get(key, () => this.reviewToken(token));
-    if (!user) throw this.refuse(401, `The token is not valid, has expired, or is not for the audience ${AUDIENCE}.`);
+    if (!user)
+      throw this.refuse(401, `The token is not valid, has expired, or is not for the audience ${TOKEN_AUDIENCE}.`);
     const home = /^system:serviceaccount:([^:]+):[^:]+$/.exec(user.username ?? '')?.[1];
     return async (namespace, name) =>
       namespace === home ||
@@ -75,8 +75,8 @@ export class Access {
   }
 
   private async reviewToken(token: string): Promise<User | undefined> {
-    const { status } = await this.review(TOKEN_REVIEWS, { token, audiences: [AUDIENCE] });
-    return status?.authenticated && status.audiences?.includes(AUDIENCE) ? status.user : undefined;
+    const { status } = await this.review(TOKEN_REVIEWS, { token, audiences: [TOKEN_AUDIENCE] });
+    return status?.authenticated && status.audiences?.includes(TOKEN_AUDIENCE) ? status.user : undefined;
   }
 
   private async mayGet({ username, ...identity }: User, namespace: string, name?: string): Promise<boolean> {

@@ -1,7 +1,7 @@
 // The data volume and the tokens.
 import { posix } from 'node:path';
 import { modeOf } from '../../api/pod.ts';
-import { dataRepoClientSettings } from '../../data/protocol/client.ts';
+import { dataRepoClientSettings, TOKEN_AUDIENCE } from '../../data/protocol/client.ts';
 import { kubeSettings } from '../../kube/connection.ts';
 import { ManifestError } from '../manifests/files.ts';
 import {
@@ -84,7 +84,7 @@ function mountProjection(template: PodTemplate, name: string, mountPath: string,
 
 export function mountTokens(template: PodTemplate): void {
   const serviceAccountToken = {
-    audience: 'autocrane-datarepo',
+    audience: TOKEN_AUDIENCE,
     expirationSeconds: 3600,
     path: posix.basename(DATAREPO_TOKEN),
   };
