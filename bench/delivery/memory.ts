@@ -4,7 +4,7 @@ import { Supervisor } from '../../src/sandbox/process.ts';
 import { type BenchOptions, median, type Row } from '../report.ts';
 import { manyFiles, oneLargeFile, slice } from './dataset.ts';
 import { peakMib, residentMib, wakeUps, watchChildren } from './measure.ts';
-import { baselines } from './peers.ts';
+import { type Baseline, baselines } from './peers.ts';
 import { onStage, type Stage } from './stage.ts';
 
 const LIMIT_MIB = 150;
@@ -13,7 +13,7 @@ const WATCH_SECONDS = 30;
 
 const mib = (value: number): string => `${value.toFixed(0)} MiB`;
 
-async function peaksOf(stage: Stage): Promise<Record<string, number>> {
+async function peaksOf(stage: Stage, sides: Baseline[]): Promise<Record<string, number>> {
   const { datarepo } = stage.world;
   const ourGit = watchChildren(() => datarepo.pid);
   const download = watchChildren(() => stage.sidecars[0]);
@@ -21,7 +21,7 @@ async function peaksOf(stage: Stage): Promise<Record<string, number>> {
   // Counted in full for both processes, although they share the pages of Node itself.
   const sidecar = peakMib(stage.sidecars[0] ?? -1) + download();
   const peaks = { sidecar, datarepo: peakMib(datarepo.pid ?? -1), git: ourGit() };
-  for (const peers of baselines().map((baseline) => stage.peersOf(baseline))) {
+  for (const peers of sides.map((baseline) => stage.peersOf(baseline))) {
     const theirGit = watchChildren(() => peers.pids[0]);
     await peers.add(1, stage.app.initial.commit);
     Object.assign(peaks, { [peers.baseline.name]: theirGit() });
@@ -33,19 +33,21 @@ async function peaksOf(stage: Stage): Promise<Record<string, number>> {
 export async function largeFile({ runs, say }: BenchOptions): Promise<Row[]> {
   const samples: Record<string, number>[] = [];
   for (let run = 0; run < runs; run++) {
-    samples.push(await onStage({ data: oneLargeFile, say, needsSandbox: true }, peaksOf));
+    // The target does not depend on the baselines, and each takes minutes.
+    const sides = run === 0 ? baselines() : [];
+    samples.push(await onStage({ data: oneLargeFile, say, needsSandbox: true }, (stage) => peaksOf(stage, sides)));
     say(
       Object.entries(samples[run] ?? {})
         .map(([name, peak]) => `${name} ${mib(peak)}`)
         .join(', '),
     );
   }
-  const peak = (name: string): number => median(samples.map((sample) => sample[name] ?? NaN));
+  const peak = (name: string): number => median(samples.flatMap((sample) => sample[name] ?? []));
   return [
     {
       work: 'One 1 GB file: peak memory',
       ours: `sidecar with its child ${mib(peak('sidecar'))}; datarepo ${mib(peak('datarepo'))}, its largest git ${mib(peak('git'))}`,
-      baseline: `largest git of ${baselines()
+      baseline: `one run; largest git of ${baselines()
         .map(({ name }) => `${name}: ${mib(peak(name))}`)
         .join('; of ')}`,
       target: `each under ${LIMIT_MIB} MiB`,
