@@ -34,15 +34,22 @@ function stopBake(status: Running): Running {
   return amend(status, { bakeStartedAt: undefined, bakePods: undefined, probeCheck: undefined, ...next });
 }
 
+function promote(status: Running, { now }: Context): Status {
+  const promoted = makeKnownGood(status, status.target, 'Promoted', status.trial.evidence ?? '', now);
+  return { ...promoted, target: undefined, trial: undefined };
+}
+
 export const advanceTrial: Rule = (status, context) => {
   if (!hasTrial(status)) return status;
-  const { trial, target } = status;
+  const { trial } = status;
   if (isFrozen(context) || isAwaitingPin(status)) return amend(stopBake(status), { stepStartedAt: undefined });
 
-  const step = context.policy.steps[trial.step];
+  const { steps } = context.policy;
+  const step = steps[trial.step];
   if (!step) {
-    const promoted = makeKnownGood(status, target, 'Promoted', trial.evidence ?? '', context.now);
-    return { ...promoted, target: undefined, trial: undefined };
+    if (steps.length === 1) return promote(status, context);
+    // Steps were removed in mid-trial. What is now the last one still has to pass.
+    return advanceTrial(amend(stopBake(status), { step: steps.length - 1, stepStartedAt: undefined }), context);
   }
   if (trial.stepStartedAt) return runStep(status, step, context);
   const approval = `${trial.id}/${trial.step + 1}`;
@@ -114,5 +121,6 @@ function describeCanaries({ healthy, size }: Evidence, { bakeMs }: Step): string
 function passStep(status: Running, step: Step, gathered: Evidence, context: Context): Status {
   const { id, startedAt, probeRound, evidence = describeCanaries(gathered, step) } = status.trial;
   const passed = { ...status, trial: { id, startedAt, probeRound, evidence, step: status.trial.step + 1 } };
-  return isTrialOfPin(status) ? advanceTrial(passed, context) : beginBump(passed, context, status.target, evidence);
+  if (!isTrialOfPin(status)) return beginBump(passed, context, status.target, evidence);
+  return passed.trial.step < context.policy.steps.length ? advanceTrial(passed, context) : promote(passed, context);
 }
