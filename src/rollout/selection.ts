@@ -2,7 +2,8 @@
 import type { Status, Version } from '../api/datasource.ts';
 import { sourcePath } from '../api/deployments.ts';
 import { isTrialOfPin } from './cohort.ts';
-import { dependentsHold, isFrozen, ownerHold } from './holds.ts';
+import { supersede } from './endings.ts';
+import { dependentsHold, isFrozen, isPinUnresolved, ownerHold } from './holds.ts';
 import { backoffOf, hasFailed, makeKnownGood, rejectionOf, versionOf } from './ledger.ts';
 import { beginBump } from './pin-write.ts';
 import { rejectIfRefused } from './pin.ts';
@@ -44,7 +45,11 @@ export const install: Rule = (status, context) => {
 };
 
 export const trackHead: Rule = (status, context) => {
-  if (!context.source.spec.follow) return { ...status, head: undefined, followed: undefined };
+  if (!context.source.spec.follow) {
+    const unfollowed = { ...status, head: undefined, followed: undefined };
+    const isCandidate = status.target && !isTrialOfPin(status) && !isPinUnresolved(context);
+    return isCandidate ? supersede(unfollowed, context, 'follow was removed') : unfollowed;
+  }
   const answer = context.versions?.head;
   const head = answer && 'version' in answer ? versionOf(answer.version) : status.head;
   if (!head) return status;
