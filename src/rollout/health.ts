@@ -18,7 +18,9 @@ export function faultOf(pod: PodState, target: Version, now: number): string | u
   if (failure?.hash === target.hash && failure.kind === 'invalid') return `refused it: ${failure.message}`;
   if (!baseline || applied?.hash !== target.hash) return undefined;
 
-  const isAfterSwap = (at: number | undefined): boolean => at === undefined || at >= applied.at - CLOCK_SLACK_MS;
+  // A swap that has been reported has happened, whatever the pod's clock says.
+  const swappedAt = Math.min(applied.at, now);
+  const isAfterSwap = (at: number | undefined): boolean => at === undefined || at >= swappedAt - CLOCK_SLACK_MS;
   // An error that a writer dated before the pod even joined, yet posted after, has a wrong date, and counts.
   const isDuringDownload = (at: number | undefined): boolean =>
     !isAfterSwap(at) && (at ?? 0) >= baseline.at - CLOCK_SLACK_MS;
