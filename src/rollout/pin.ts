@@ -63,13 +63,19 @@ export const trackPin: Rule = (status, context) => {
   if (!next.knownGood) return next;
   // The same content under a new commit or tag changes no pod, but new pods and reverts should use the new name.
   if (version.hash === next.knownGood.hash) next.knownGood = versionOf(version);
-  if (version.hash === (before ?? next.knownGood).hash || version.hash === next.target?.hash) return next;
+  if (version.hash === (before ?? next.knownGood).hash) return next;
+  // The target's trial goes on, unless a person is going back to it.
+  if (version.hash === next.target?.hash && (next.write?.kind === 'Bump' || !wasKnownGood(next, version))) return next;
 
   // A replaced object loses its annotations. That is an accident, and no decision to go back.
   const isAnnotationLost = annotationBase === undefined && before?.annotationBase === (source.spec.version ?? '');
   if (isAnnotationLost) return { ...supersede(next, context, 'the pin annotation was removed'), followed: undefined };
   return followMove(next, before, version, context);
 };
+
+function wasKnownGood(status: Status, version: Version): boolean {
+  return !hasFailed(status, version) && knownGoodHistory(status).some(({ hash }) => hash === version.hash);
+}
 
 function followMove(status: Status, before: Version | undefined, pin: Version, context: Context): Status {
   const { knownGood, target, write } = status;
@@ -79,10 +85,9 @@ function followMove(status: Status, before: Version | undefined, pin: Version, c
   if (hasFailed(status, pin) && write?.replaces.includes(pin.ref ?? '')) return status;
   if (isKnownGood && before?.hash !== target?.hash) return status;
 
-  const wasKnownGood = !hasFailed(status, pin) && knownGoodHistory(status).some(({ hash }) => hash === pin.hash);
   const isOvertaken = write !== undefined && write.to.hash !== pin.hash && write.kind !== 'Withdraw';
   const cleared = isOvertaken ? cancelWrite(status, context, why) : status;
-  if (!knownGood || !(isKnownGood || wasKnownGood)) return supersede(cleared, context, why);
+  if (!knownGood || !(isKnownGood || wasKnownGood(status, pin))) return supersede(cleared, context, why);
 
   const stopped = abandon(cleared, context, why);
   if (isKnownGood) return stopped;
