@@ -9,7 +9,7 @@ import {
   type Version,
 } from '../api/datasource.ts';
 import type { Resolution } from '../api/reports.ts';
-import { abandon, supersede } from './endings.ts';
+import { abandon, supersede, unfollow } from './endings.ts';
 import { isPinUnresolved } from './holds.ts';
 import { hasFailed, makeKnownGood, record, reject, rejectionOf, versionOf } from './ledger.ts';
 import { beginWrite, cancelWrite, goesToAnnotation, pinTextFor } from './pin-write.ts';
@@ -77,19 +77,28 @@ function wasKnownGood(status: Status, version: Version): boolean {
   return !hasFailed(status, version) && knownGoodHistory(status).some(({ hash }) => hash === version.hash);
 }
 
+/** A pin that is left before or between its trials must not come back by following either. */
+function abandonWaitingPin(status: Status, left: Version | undefined, why: string, { now }: Context): Status {
+  if (!left || left.hash === status.knownGood?.hash || rejectionOf(status, left)) return status;
+  return reject(status, left, 'Abandoned', why, now);
+}
+
 function followMove(status: Status, before: Version | undefined, pin: Version, context: Context): Status {
   const { knownGood, target, write } = status;
   const why = `the pin moved to ${labelOf(pin)}`;
   const isKnownGood = pin.hash === knownGood?.hash;
   // These are AutoCrane's own reverts and withdrawals passing through, which must not disturb the next candidate.
   if (hasFailed(status, pin) && write?.replaces.includes(pin.ref ?? '')) return status;
-  if (isKnownGood && before?.hash !== target?.hash) return status;
+  const isOwnReturn = write?.to.hash === pin.hash && (write.kind === 'Withdraw' || write.kind === 'Revert');
+  const wasOnTrial = target !== undefined && before?.hash === target.hash;
+  if (isKnownGood && isOwnReturn) return wasOnTrial ? supersede(unfollow(status, target.hash), context, why) : status;
+  if (isKnownGood && !wasOnTrial) return abandonWaitingPin(status, before, why, context);
 
   const isOvertaken = write !== undefined && write.to.hash !== pin.hash && write.kind !== 'Withdraw';
   const cleared = isOvertaken ? cancelWrite(status, context, why) : status;
   if (!knownGood || !(isKnownGood || wasKnownGood(status, pin))) return supersede(cleared, context, why);
 
-  const stopped = abandon(cleared, context, why);
+  const stopped = abandonWaitingPin(abandon(cleared, context, why), before, why, context);
   if (isKnownGood) return stopped;
   const left = reject(stopped, knownGood, 'Abandoned', why, context.now);
   return makeKnownGood(left, pin, 'WentBack', `went back from ${labelOf(knownGood)}, without bakes`, context.now);
