@@ -32,10 +32,9 @@ export function expectedPins({ write }: Status, { source }: Context): string[] {
 }
 
 /** The text that pins a version again: as a person wrote it, unless that very tag has since moved. */
-export function pinTextFor(version: Version, { pin }: Status): string {
-  return version.ref !== undefined && (version.ref !== pin?.ref || pin.hash === version.hash)
-    ? version.ref
-    : version.commit;
+export function pinTextFor({ ref, commit, hash }: Version, { pin, head, knownGood, history = [] }: Status): string {
+  const hasMoved = [pin, head, knownGood, ...history].some((seen) => seen && seen.ref === ref && seen.hash !== hash);
+  return ref === undefined || hasMoved ? commit : ref;
 }
 
 export function beginBump(status: Status, context: Context, to: Version, why: string): Status {
