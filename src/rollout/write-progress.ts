@@ -40,7 +40,7 @@ export const settleWrite: Rule = (status, context) => {
   const { write, pin, knownGood } = status;
   if (!write) return status;
   const { source, writeResult } = context;
-  const hasArrived = (pin ?? knownGood)?.hash === write.to.hash;
+  const hasArrived = !isPinUnresolved(context) && (pin ?? knownGood)?.hash === write.to.hash;
   const isWritten = write.state === 'Landed' || goesToAnnotation(source, write);
   const wasDoneByHand = writeResult?.state === 'blocked' && write.kind !== 'Withdraw';
   const onlyCloses = write.replaces.length === 0;
@@ -58,7 +58,9 @@ export function pinAnnotations({ write }: Status, context: Context): Record<stri
   const { annotations = {} } = source.metadata;
   const base = source.spec.version ?? '';
   if (write && write.kind !== 'Withdraw' && goesToAnnotation(source, write)) {
-    const isDue = !isPinUnresolved(context) && pinOf(source) !== write.value;
+    // A pin that has yet to be resolved may pre-empt the write, unless it is the one that a person asked to leave.
+    const isLeavingPin = write.kind === 'Rollback' && write.replaces.includes(base);
+    const isDue = (isLeavingPin || !isPinUnresolved(context)) && pinOf(source) !== write.value;
     return isDue ? { [STEERING.version]: write.value, [STEERING.versionBase]: base } : undefined;
   }
   const annotated = annotatedPin(source);
