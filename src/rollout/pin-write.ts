@@ -39,8 +39,14 @@ export function pinTextFor({ ref, commit, hash }: Version, { pin, head, knownGoo
 
 export function beginBump(status: Status, context: Context, to: Version, why: string): Status {
   const from = status.knownGood ?? to;
+  // A revert that this displaces is still owed, should the bump come to nothing.
+  const { write, pin } = status;
+  const isOwed = write !== undefined && write.state !== 'Landed' && write.replaces.includes(pin?.ref ?? '');
+  const rejected = status.rejected?.map((entry) =>
+    isOwed && entry.hash === pin?.hash ? { ...entry, reverted: undefined } : entry,
+  );
   // Always the commit: a tag can move away from the content that passed.
-  return beginWrite(status, context, {
+  return beginWrite({ ...status, rejected }, context, {
     kind: 'Bump',
     value: to.commit,
     replaces: expectedPins(status, context),

@@ -119,6 +119,7 @@ export const revertFailedPin: Rule = (status, context) => {
   // A withdrawal that is under way is this revert already.
   if (write?.kind === 'Withdraw' && write.replaces.includes(pin.ref)) return { ...status, rejected };
   const value = pinTextFor(knownGood, status);
-  const revert = { value, replaces: [pin.ref], from: pin, to: knownGood, why: rejection.reason };
+  const replaces = [pin.ref, ...(write?.kind === 'Withdraw' ? write.replaces : [])];
+  const revert = { value, replaces, from: pin, to: knownGood, why: rejection.reason };
   return beginWrite({ ...status, rejected }, context, { kind: 'Revert', ...revert });
 };
