@@ -1,5 +1,5 @@
 // Which version is first, and which is tried next.
-import type { Status, Version } from '../api/datasource.ts';
+import { bumpMode, type Status, type Version } from '../api/datasource.ts';
 import { sourcePath } from '../api/deployments.ts';
 import { isTrialOfPin } from './cohort.ts';
 import { supersede } from './endings.ts';
@@ -56,8 +56,14 @@ export const trackHead: Rule = (status, context) => {
 
   const next = rejectIfRefused({ ...status, head }, answer, context.now);
   const isKnownGood = head.hash === status.knownGood?.hash;
+  // A head whose pin annotation was lost is known good for now, but has to earn the pin again.
+  const hasLostPin =
+    bumpMode(context.source.spec) === 'Annotation' &&
+    (status.pin ?? head).hash !== head.hash &&
+    (status.head ?? head).hash === head.hash;
   // From here on, only new content may displace a pin that a person sets.
-  if (isKnownGood || (isTrialOfPin(status) && head.hash === status.target?.hash)) next.followed = head.hash;
+  if ((isKnownGood && !hasLostPin) || (isTrialOfPin(status) && head.hash === status.target?.hash))
+    next.followed = head.hash;
 
   const undoesFailedPin = isKnownGood && status.head?.hash === status.pin?.hash && hasFailed(status, status.pin);
   if (!undoesFailedPin || status.write || status.trial || isFrozen(context)) return next;
