@@ -108,7 +108,10 @@ describe('canaries', () => {
       }
       rig.settle();
     }
-    expect(rig.status.history[0]).toMatchObject({ outcome: 'Inconclusive', message: expect.stringMatching(/interrupted 4 times/) });
+    expect(rig.status.history[0]).toMatchObject({
+      outcome: 'Inconclusive',
+      message: expect.stringMatching(/interrupted 4 times/),
+    });
     expect([rig.spread, rig.rejected]).toEqual([{ v1: 8 }, []]);
   });
 });

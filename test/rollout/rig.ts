@@ -66,7 +66,7 @@ export class Rig {
 
   /** As `Bump v2`. */
   get written() {
-    return this.gitWrites.map(({ kind, to }) => `${kind} ${this.nameOf(to)}`);
+    return this.gitWrites.map(({ kind, to }) => [kind, this.nameOf(to)].join(' '));
   }
 
   /** How many pods are asked for each version. */
