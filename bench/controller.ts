@@ -1,16 +1,15 @@
 // The real orchestrate and datarepo against a fleet on the sandbox's API server. Sidecars and the prober are simulated.
-import { fileURLToPath } from 'node:url';
 import { DATASOURCES } from '../src/api/datasource.ts';
 import { sleep } from '../src/runtime/time.ts';
 import { startSandbox } from '../src/sandbox/cluster.ts';
 import type { Repo } from '../src/sandbox/git/repo.ts';
 import { waitFor } from '../src/sandbox/wait.ts';
 import { World } from '../src/sandbox/world/world.ts';
+import { AUTOCRANE } from '../test/support/build.ts';
 import { peakMib } from './delivery/measure.ts';
 import { type BenchOptions, type Benchmarks, median, type Row } from './report.ts';
 import { SimulatedFleet } from './simulated-fleet.ts';
 
-const AUTOCRANE = fileURLToPath(new URL('../dist/autocrane.js', import.meta.url));
 const PODS_PER_SOURCE = 100;
 const IDLE_MS = 30_000;
 const WEBHOOK_SECRET = 'bench';

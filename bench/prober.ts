@@ -1,16 +1,15 @@
 // The real prober process against 10,000 pods on the sandbox's API server, whose apps answer on loopback.
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server } from 'node:net';
-import { fileURLToPath } from 'node:url';
 import pLimit from 'p-limit';
 import { PODS } from '../src/api/pod.ts';
 import { sleep } from '../src/runtime/time.ts';
 import { type Cluster, startSandbox } from '../src/sandbox/cluster.ts';
 import { freePort, Supervisor } from '../src/sandbox/process.ts';
 import { waitFor } from '../src/sandbox/wait.ts';
+import { AUTOCRANE } from '../test/support/build.ts';
 import { type Benchmarks, median, type Row } from './report.ts';
 
-const AUTOCRANE = fileURLToPath(new URL('../dist/autocrane.js', import.meta.url));
 const POD_COUNT = 10_000;
 const ADDRESSES = 200;
 const HANGING_ONE_IN = 20;

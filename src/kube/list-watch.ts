@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
 import { describeError } from '../runtime/errors.ts';
 import type { Logger } from '../runtime/log.ts';
 import { backoffMs, sleep } from '../runtime/time.ts';
@@ -111,7 +111,7 @@ async function watch<T extends KubeObject>(
   }
 }
 
-async function* lines(response: IncomingMessage): AsyncGenerator<string> {
+export async function* lines(response: Readable): AsyncGenerator<string> {
   let partial = '';
   for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
     const parts = (partial + chunk).split('\n');

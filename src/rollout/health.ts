@@ -2,7 +2,7 @@
 import type { Version } from '../api/datasource.ts';
 import type { PodState } from './pods.ts';
 
-export const UNREADY_LIMIT_MS = 30_000;
+const UNREADY_LIMIT_MS = 30_000;
 /** Pods' times are whole seconds, from several clocks. */
 const CLOCK_SLACK_MS = 2000;
 

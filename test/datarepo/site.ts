@@ -10,6 +10,7 @@ import { fetchTree } from '../../src/data/protocol/download.ts';
 import { watchVersions } from '../../src/data/protocol/versions.ts';
 import type { Files, Repo } from '../../src/sandbox/git/repo.ts';
 import { GitServer, type GitServerOptions } from '../../src/sandbox/git/server.ts';
+import { dataRepoEnv } from '../support/accounts.ts';
 import { type Cluster, startSandbox } from '../support/cluster.ts';
 import { insideTest, type Service, startService } from '../support/process.ts';
 import { MemorySink, type Received } from './receiver.ts';
@@ -52,7 +53,7 @@ export async function useSite(env?: Environment, gitOptions?: GitServerOptions) 
 export async function startDataRepo(cluster: Cluster, env: Environment = {}, start = startService): Promise<DataRepo> {
   const namespace = env.AutoCrane__Namespaces ?? (await cluster.namespace());
   const service = await start(['datarepo'], {
-    ...cluster.admin.env,
+    ...(await dataRepoEnv(cluster)),
     AutoCrane__Namespaces: namespace,
     DataRepo__SourcePath: mkdtempSync(join(cluster.dir, 'cache-')),
     DataRepo__Auth: 'none',

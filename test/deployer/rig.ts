@@ -11,8 +11,7 @@ import { removeTree, unless } from '../../src/data/deployer/files.ts';
 import { runHere } from '../../src/data/deployer/jobs.ts';
 import { deployerSettings } from '../../src/data/deployer/settings.ts';
 import { dataRepoClientSettings } from '../../src/data/protocol/client.ts';
-import { binding, teamRoles, WORKLOAD_ROLE } from '../../src/install/access.ts';
-import { admissionPolicies } from '../../src/install/policies.ts';
+import { binding, WORKLOAD_ROLE } from '../../src/install/access.ts';
 import { podSettings } from '../../src/kube/connection.ts';
 import { createLogger } from '../../src/runtime/log.ts';
 import { Metrics } from '../../src/runtime/metrics.ts';
@@ -20,6 +19,7 @@ import { resolveSettings } from '../../src/runtime/settings.ts';
 import type { Account, Cluster } from '../../src/sandbox/cluster.ts';
 import type { Files, Repo } from '../../src/sandbox/git/repo.ts';
 import { GitServer } from '../../src/sandbox/git/server.ts';
+import { dataRepoEnv } from '../support/accounts.ts';
 import { useCluster } from '../support/cluster.ts';
 import { Service, spawnCommand, startService } from '../support/process.ts';
 import { contentOf } from './disk.ts';
@@ -34,7 +34,7 @@ export async function useRig(): Promise<Rig> {
   const git = await GitServer.start();
   const namespace = await cluster.namespace();
   const datarepo = new Service(['datarepo'], {
-    ...cluster.admin.env,
+    ...(await dataRepoEnv(cluster)),
     AutoCrane__Namespaces: namespace,
     DataRepo__SourcePath: join(cluster.dir, 'cache'),
   });
@@ -42,8 +42,6 @@ export async function useRig(): Promise<Rig> {
     await datarepo.kill();
     await git.stop();
   });
-  // Each sidecar has the shipped role and no more, and on the real server the shipped policy judges its writes.
-  await cluster.apply([...teamRoles(), ...admissionPolicies()]);
   return new Rig(cluster, git, await datarepo.start(), namespace);
 }
 

@@ -1,5 +1,8 @@
+import { Readable } from 'node:stream';
+import fc from 'fast-check';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { Informer } from '../../src/kube/informer.ts';
+import { lines } from '../../src/kube/list-watch.ts';
 import { createLogger } from '../../src/runtime/log.ts';
 import { startSandbox } from '../support/cluster.ts';
 
@@ -121,4 +124,16 @@ test('stopping closes the watch', async () => {
   await watching();
   stop.abort();
   await expect.poll(() => cluster.api.openWatches).toBe(0);
+});
+
+test('events are read whole wherever the network cuts them, and a cut-off last one is not', async () => {
+  const events = fc.array(fc.string({ unit: 'grapheme' }).map((text) => JSON.stringify({ text })));
+  const property = fc.asyncProperty(events, fc.integer({ min: 1, max: 9 }), async (sent, size) => {
+    const bytes = Buffer.from(`${sent.map((event) => `${event}\n`).join('')}{"text":`);
+    const chunks = Array.from({ length: Math.ceil(bytes.length / size) }, (_, n) =>
+      bytes.subarray(n * size, (n + 1) * size),
+    );
+    expect(await Readable.from(lines(Readable.from(chunks, { objectMode: false }))).toArray()).toEqual(sent);
+  });
+  await fc.assert(property, { seed: 5, numRuns: 100 });
 });

@@ -1,7 +1,7 @@
 // The datarepo under its shipped ServiceAccount, with token checks on.
 import { describe, expect, test } from 'vitest';
-import { access, WORKLOAD_ROLE } from '../../src/install/access.ts';
-import { nameOf } from '../../src/install/manifest.ts';
+import { WORKLOAD_ROLE } from '../../src/install/access.ts';
+import { DEFAULT_NAMESPACE, nameOf } from '../../src/install/manifest.ts';
 import { basicAuthorization } from '../../src/sandbox/git/server.ts';
 import { containing, createRepo, secret, startDataRepo, startGit, versionOf } from '../datarepo/site.ts';
 import { useCluster } from '../support/cluster.ts';
@@ -10,10 +10,8 @@ const AUDIENCE = 'autocrane-datarepo';
 const RBAC = 'rbac.authorization.k8s.io';
 
 const cluster = await useCluster({ controllers: false });
-const [home, shop, lab] = [await cluster.namespace(), await cluster.namespace(), await cluster.namespace()];
-await cluster.apply(access({ namespace: home, scope: 'cluster' }));
-const account = await cluster.serviceAccount(home, nameOf('datarepo'));
-const datarepo = await startDataRepo(cluster, { ...account.env, AutoCrane__Namespaces: '*', DataRepo__Auth: '' });
+const [shop, lab] = [await cluster.namespace(), await cluster.namespace()];
+const datarepo = await startDataRepo(cluster, { AutoCrane__Namespaces: '*', DataRepo__Auth: '' });
 
 const git = await startGit({ authorization: basicAuthorization('shop', 'hunter2') });
 const repo = await createRepo(git, { 'prices.csv': 'tea,3' });
@@ -68,7 +66,7 @@ describe('tokens', () => {
   });
 
   test('the orchestrator reads any source, by its RBAC', async () => {
-    const source = prices.through(datarepo, await clientOf(home, nameOf('orchestrate')));
+    const source = prices.through(datarepo, await clientOf(DEFAULT_NAMESPACE, nameOf('orchestrate')));
     await source.watch().untilPin(version);
   });
 

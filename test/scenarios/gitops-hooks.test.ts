@@ -5,6 +5,7 @@ import { DATASOURCES } from '../../src/api/datasource.ts';
 import { parseDuration } from '../../src/api/duration.ts';
 import { PODS } from '../../src/api/pod.ts';
 import { dataSource, GOOD, merged, STATES } from '../gitops/objects.ts';
+import { hookEnv } from '../support/accounts.ts';
 import { useCluster } from '../support/cluster.ts';
 import { runCommand, spawnCommand } from '../support/process.ts';
 
@@ -15,8 +16,7 @@ const manifests = (path) => loadAll(readFileSync(new URL(`../../hooks/${path}`, 
 /** A namespace in which the hook has the rights that its component gives it, and no more. */
 async function setUp(phase) {
   const namespace = await cluster.namespace();
-  const { rules } = manifests(`${phase}/rbac.yaml`).find(({ kind }) => kind === 'Role');
-  const { env } = await cluster.serviceAccount(namespace, phase, { rules });
+  const env = await hookEnv(cluster, phase, namespace);
   return {
     namespace,
     run: (...args) => runCommand(['hook', phase, ...args], env),

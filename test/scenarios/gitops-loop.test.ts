@@ -4,6 +4,7 @@ import { conditionOf, DATASOURCES } from '../../src/api/datasource.ts';
 import { APPLICATIONS, REFRESH } from '../../src/gitops/owners/argocd.ts';
 import { act, healthOf } from '../gitops/lua.ts';
 import { application, resources, trackedBy } from '../gitops/objects.ts';
+import { hookEnv } from '../support/accounts.ts';
 import { useCluster } from '../support/cluster.ts';
 import { runCommand, spawnCommand } from '../support/process.ts';
 import { FAIL_FILE, startApp, useWorld } from '../support/world.ts';
@@ -20,7 +21,6 @@ const steps = (last = {}) => ({
     { pods: '100%', bake: '0s', ...last },
   ],
 });
-const env = { KUBECONFIG: cluster.kubeconfig };
 
 it('a canary waits for a syncing Application, and its bump asks for a refresh and names a manual sync', async () => {
   const app = await startApp(world, { ...SMALL, spec: { rollout: steps() } });
@@ -48,7 +48,12 @@ it('a canary waits for a syncing Application, and its bump asks for a refresh an
   // Neither the health check nor PreSync stands in the way of the sync that the bump waits for.
   expect(healthOf(await app.source()).status).toBe('Healthy');
   expect(
-    (await runCommand(['hook', 'presync', '-n', namespace, '--timeout', '0', '--on-timeout', 'fail'], env)).code,
+    (
+      await runCommand(
+        ['hook', 'presync', '-n', namespace, '--timeout', '0', '--on-timeout', 'fail'],
+        await hookEnv(cluster, 'presync', namespace),
+      )
+    ).code,
   ).toBe(0);
 
   app.sync.release();
@@ -79,7 +84,10 @@ it("the controller obeys Argo CD's actions, and its status steers the health che
   const { sidecar } = app.canaries[0];
   sidecar.freeze();
   await pin({ [FAIL_FILE]: 'broken' });
-  const postsync = spawnCommand(['hook', 'postsync', '-n', app.namespace], env);
+  const postsync = spawnCommand(
+    ['hook', 'postsync', '-n', app.namespace],
+    await hookEnv(cluster, 'postsync', app.namespace),
+  );
   await expect.poll(() => postsync.lines.join()).toContain('Step 1 of 2');
   expect(await health()).toBe('Progressing');
   sidecar.thaw();
@@ -99,7 +107,9 @@ it("the controller obeys Argo CD's actions, and its status steers the health che
   expect(await health()).toBe('Healthy');
   await run('promote');
   await app.settled(good);
-  expect(await runCommand(['hook', 'postsync', '-n', app.namespace], env)).toMatchObject({
+  expect(
+    await runCommand(['hook', 'postsync', '-n', app.namespace], await hookEnv(cluster, 'postsync', app.namespace)),
+  ).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('is known good'),
   });

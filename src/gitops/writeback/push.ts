@@ -28,7 +28,11 @@ function refusalOf(branch: string, said: string): Refusal {
 }
 
 /** The ref's own line decides, never the exit code alone. */
-function readPush(branch: string, { exitCode, stdout, stderr }: GitResult, secrets: string[]): 'pushed' | 'raced' {
+export function readPush(
+  branch: string,
+  { exitCode, stdout, stderr }: GitResult,
+  secrets: string[],
+): 'pushed' | 'raced' {
   const [, flag, verdict = ''] = /^([ +*=!])\t\S+\t(.*)$/m.exec(scrub(stdout.toString(), secrets)) ?? [];
   if (flag !== undefined && flag !== '!') return 'pushed';
   if (flag === undefined || verdict.startsWith('[remote failure]')) throw classify('git push', exitCode, stderr);
