@@ -12,7 +12,7 @@ export interface Directory {
 const FLUX_GROUPS = { Kustomization: 'kustomize.toolkit.fluxcd.io', HelmRelease: 'helm.toolkit.fluxcd.io' };
 const MAX_LABEL = 63;
 
-export function ownerOf(kind: string, object: KubeObject, directory: Directory): Owner | undefined {
+function ownerOf(kind: string, object: KubeObject, directory: Directory): Owner | undefined {
   const ids = [idOf(kind, object.metadata), idOf(kind, { ...object.metadata, name: '*' })];
   const confirmed = ids.flatMap((id) => directory.claimants(id)).filter((owner) => isMarkedBy(owner, kind, object));
   // A namesake made later, in a tenant's namespace, does not displace the real one.
