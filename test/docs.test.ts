@@ -20,7 +20,8 @@ test('every link between pages leads to a file, and to a heading in it', () => {
           .replace(/[^\w -]/g, '')
           .replaceAll(' ', '-')}`,
     );
-  const under = (dir) => readdirSync(new URL(dir, root), { recursive: true }).map((name) => `${dir}/${name}`);
+  const under = (dir) =>
+    readdirSync(new URL(dir, root), { recursive: true, encoding: 'utf8' }).map((name) => `${dir}/${name}`);
   const pages = ['README.md', ...under('docs'), ...under('examples')].filter((path) => path.endsWith('.md'));
   const broken = pages.flatMap((page) =>
     [...read(page).matchAll(/\]\((?!https?:)([^)]+)\)/g)].flatMap(([, link]) => {

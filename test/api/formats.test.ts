@@ -5,7 +5,13 @@ import { formatDuration, parseDuration } from '../../src/api/duration.ts';
 import { parseEndpoint } from '../../src/api/endpoint.ts';
 import { formatWatchdog, LEVELS, parseTimestamp, parseWatchdog } from '../../src/api/watchdogs.ts';
 
-const holds = (...property) => fc.assert(fc.property(...property), { seed: 11, numRuns: 300 });
+const holds = (...property) => {
+  const check = property.pop();
+  fc.assert(
+    fc.property(...property, (...values) => void check(...values)),
+    { seed: 11, numRuns: 300 },
+  );
+};
 const id = fc.stringMatching(/^[0-9a-f]{40}$/);
 const name = fc.stringMatching(/^[a-z0-9][a-z0-9.-]{0,12}$/);
 const second = fc.integer({ min: 0, max: 4e9 }).map((seconds) => seconds * 1000);
@@ -38,9 +44,9 @@ test.each([
   ['Failure', { hash: id, kind: fc.constantFrom('invalid', 'unavailable'), message }],
   ['Baseline', { trial: id, at: second, restarts: fc.nat(), ready: fc.boolean(), errors: fc.array(name) }],
 ])('a %s reads back as it was written, and other text is none', (kind, fields) => {
-  const [format, parse] = [deployments[`format${kind}`], deployments[`parse${kind}`]];
-  holds(fc.record(fields), (value) => void expect(parse(format(value))).toEqual(value));
-  holds(fc.string(), (text) => void expect(parse(text)).toBeUndefined());
+  const { [`format${kind}`]: format, [`parse${kind}`]: parse } = { ...deployments };
+  holds(fc.record(fields), (value) => expect(parse(format(value))).toEqual(value));
+  holds(fc.string(), (text) => expect(parse(text)).toBeUndefined());
 });
 
 test('a request can name no host, and no path above the datarepo', () => {
@@ -77,7 +83,7 @@ test('durations read back, and nothing else is one', () => {
     fc.nat(999),
     fc.nat(1e6).map((seconds) => seconds * 1000),
   );
-  holds(ms, (value) => void expect(parseDuration(formatDuration(value))).toBe(value));
+  holds(ms, (value) => expect(parseDuration(formatDuration(value))).toBe(value));
 });
 
 test('an endpoint is a port and a path that is safe in a request line, or a problem', () => {

@@ -14,9 +14,9 @@ const writes = (filter) =>
 const renewals = () => writes(({ resource }) => resource === 'leases').length;
 const metrics = async () => (await fetch(`${world.orchestrator.url}/metrics`)).text();
 
-async function expectOnlyRenewals(act = () => {}) {
+async function expectOnlyRenewals(act?) {
   api.requests.length = 0;
-  await act();
+  await act?.();
   await expect.poll(renewals).toBeGreaterThanOrEqual(4);
   expect(writes(({ resource }) => !/leases|reviews/.test(resource))).toEqual([]);
 }

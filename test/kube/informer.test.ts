@@ -18,7 +18,7 @@ afterEach(() => (stop.abort(), cluster.stop()));
 
 const add = (name, namespace = 'default') => cluster.kube.create(CONFIG_MAPS, { namespace }, { metadata: { name } });
 const remove = (name) => cluster.kube.delete(CONFIG_MAPS, { namespace: 'default', name });
-const namesIn = (informer) => [...informer.values()].map(({ metadata }) => metadata.name).sort();
+const namesIn = (informer) => [...informer.values()].map(({ metadata }): string => metadata.name).sort();
 const lists = () => cluster.api.count({ verb: 'list', resource: 'configmaps' });
 
 async function watch(options = {}) {
@@ -45,7 +45,7 @@ test('a reset watch resumes where it was, without a new list', async () => {
 test('an expired watch lists again, and finds what was added, removed and recreated meanwhile', async () => {
   await add('reborn');
   const informer = await watching();
-  const changes = [];
+  const changes: string[] = [];
   informer.subscribe((current, previous) =>
     changes.push(`${current ? '+' : '-'}${(current ?? previous).metadata.name}`),
   );

@@ -1,6 +1,6 @@
 // One DataSource and its pods, moved by hand. Sidecars and the prober are prompt unless a test stops them.
 import { isDeepStrictEqual } from 'node:util';
-import { conditionOf, pinOf } from '../../src/api/datasource.ts';
+import { conditionOf, pinOf, type PinWrite } from '../../src/api/datasource.ts';
 import { decide } from '../../src/rollout/decide.ts';
 import { observePod } from '../../src/rollout/pods.ts';
 import { transitionsBetween } from '../../src/rollout/transitions.ts';
@@ -21,7 +21,7 @@ export class Rig {
   owner = {};
   dependents = { total: 0, inError: 0 };
   /** Every distinct write that was handed to git. */
-  gitWrites = [];
+  gitWrites: PinWrite[] = [];
   /** The reasons of the Events so far. */
   events = [];
   podWrites = 0;

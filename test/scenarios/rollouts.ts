@@ -24,7 +24,7 @@ export async function recordRequests({ kube }, { namespace, name }) {
     if (request) seen.push({ pod: pod.metadata.name, hash: request.split('/')[0], trial: trial?.split('/')[0] });
   });
   await pods.synced;
-  const distinct = ({ hash }, field) => [
+  const distinct = ({ hash }, field): string[] => [
     ...new Set(seen.filter((each) => each.hash === hash).map((each) => each[field])),
   ];
   return {

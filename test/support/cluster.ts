@@ -4,7 +4,7 @@ import { startControlPlane } from './control-plane.ts';
 
 export { type Cluster, startSandbox };
 
-export const isRealCluster = () => process.env.TEST_CLUSTER === 'real';
+const isRealCluster = () => process.env.TEST_CLUSTER === 'real';
 
 export interface ClusterOptions {
   /** Whether the DataSource CRD is installed. Default: true. */

@@ -18,7 +18,8 @@ export interface Options extends Omit<WorldOptions, 'command'>, Pick<ClusterOpti
 
 const hasFailed = ({ task }: { task: { result?: { state: string } } }) => task.result?.state === 'fail';
 
-async function open(options: Options, atEnd: (stop: () => Promise<void>) => void): Promise<World> {
+/** One world for a whole test file: `const world = await useWorld()` at its top. A failed test prints its logs. */
+export async function useWorld(options: Options = {}): Promise<World> {
   const cluster = options.cluster ?? (await startCluster({ controllers: options.controllers ?? false }));
   const world = await World.create(cluster, { command: [process.execPath, AUTOCRANE], ...options });
   const stop = async () => {
@@ -32,23 +33,8 @@ async function open(options: Options, atEnd: (stop: () => Promise<void>) => void
     await stop();
     throw error;
   }
-  atEnd(stop);
-  return world;
-}
-
-/** One world for a whole test file: `const world = await useWorld()` at its top. A failed test prints its logs. */
-export async function useWorld(options: Options = {}): Promise<World> {
-  const world = await open(options, (stop) => afterAll(stop));
+  afterAll(stop);
   beforeEach(() => onTestFailed(async () => console.error(await report(world))));
-  return world;
-}
-
-/** A world for the running test alone. */
-export async function startWorld(options: Options = {}): Promise<World> {
-  const world = await open(options, (stop) => onTestFinished(stop));
-  onTestFinished(async (context) => {
-    if (hasFailed(context)) console.error(await report(world));
-  });
   return world;
 }
 

@@ -12,7 +12,7 @@ import {
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { errorCode } from '../../runtime/errors.ts';
 
-export const OPEN_FOLDER = 0o755;
+const OPEN_FOLDER = 0o755;
 export const SEALED_FOLDER = 0o555;
 
 /** Short enough that a request to go back is never kept waiting. */

@@ -27,7 +27,7 @@ export function matchesLabels({ matchLabels = {}, matchExpressions = [] }: Label
   );
 }
 
-export function parseLabelSelector(text: string): LabelSelector {
+function parseLabelSelector(text: string): LabelSelector {
   const terms = text.trim() ? text.split(/,(?![^(]*\))/) : [];
   const matchExpressions = terms.map((term) => {
     const [, not, key, comparison, value = '', membership, set = ''] = TERM.exec(term.trim()) ?? [];

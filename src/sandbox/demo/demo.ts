@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Notice } from '../../kube/events.ts';
+import { INTERRUPTED } from '../../operate/interrupt.ts';
 import type { Stream } from '../../operate/output/terminal.ts';
 import { BLANK, indented, toned } from '../../operate/output/text.ts';
 import { ROUTINE } from '../../rollout/transitions.ts';
@@ -42,7 +43,6 @@ const PACES = {
   quick: { canaryBake: '1s', fleetBake: '1s', probeSeconds: '0.5', pauseMs: 300 },
 };
 const PATIENCE_MS = { sample: 180_000, own: 900_000 };
-const INTERRUPTED = 130;
 
 const INTRODUCTION =
   "AutoCrane's real processes run here on a sandbox: a small Kubernetes API and a git server on loopback, " +

@@ -24,7 +24,7 @@ export interface KubeletOptions {
   sharesAddress?: boolean;
 }
 
-export const NODE_NAME = 'stand-in';
+const NODE_NAME = 'stand-in';
 const BINDINGS: Resource = { apiVersion: 'v1', kind: 'Binding', plural: 'pods' };
 
 /**
