@@ -5,6 +5,7 @@ import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import * as git from '../../src/data/protocol/git-objects.ts';
+import { Listing } from '../../src/data/protocol/listing.ts';
 import { decodeManifest, encodeManifest } from '../../src/data/protocol/manifest.ts';
 import { linkFault, pathFault } from '../../src/data/protocol/paths.ts';
 import { ByteReader, encodeRecord, readRecord } from '../../src/data/protocol/records.ts';
@@ -26,6 +27,11 @@ const joined = (parts: string[], glue: string) =>
   fc.array(fc.constantFrom(...parts), { minLength: 1, maxLength: 6 }).map((each) => each.join(glue));
 const readerOf = (chunks: Buffer[]) => new ByteReader(Readable.from(chunks), () => new Error('cut short'));
 
+function formatTree(entries: Iterable<git.TreeEntry>) {
+  const sorted = [...entries].sort((a, b) => (git.sortKey(a) < git.sortKey(b) ? -1 : 1));
+  return Buffer.from(sorted.map(git.formatEntry).join(''), 'latin1');
+}
+
 function attempt<T>(work: () => T): T | Error {
   try {
     return work();
@@ -45,7 +51,7 @@ describe('git objects', () => {
           name: git.encodeName(name),
           id: id.toString('latin1'),
         }));
-        const read = git.parseTree(git.formatTree(raw), SHA1);
+        const read = git.parseTree(formatTree(raw), SHA1);
         expect(new Set(read)).toEqual(new Set(raw));
         expect(new Set(read.map((each) => git.decodeName(each.name)))).toEqual(
           new Set(entries.map((each) => each.name)),
@@ -61,7 +67,7 @@ describe('git objects', () => {
     });
     const tree = fc
       .uniqueArray(entry, { selector: ({ name }) => name })
-      .map((entries) => git.parseTree(git.formatTree(entries.map((each) => ({ ...each, id: 'i'.repeat(20) }))), SHA1));
+      .map((entries) => git.parseTree(formatTree(entries.map((each) => ({ ...each, id: 'i'.repeat(20) }))), SHA1));
     const isPair = (a: git.TreeEntry, b: git.TreeEntry) =>
       a.name === b.name && (a.mode === '40000') === (b.mode === '40000');
     fc.assert(
@@ -71,6 +77,35 @@ describe('git objects', () => {
           removed: before.filter((old) => !entries.some((each) => isPair(each, old))),
         });
       }),
+    );
+  });
+
+  test('a tree that is edited in place equals one that is written anew', () => {
+    // These sort on both sides of the slash that a folder's name gets.
+    const names = ['a', 'a b', 'a.b', 'a0', 'ab', 'b', '\xff'];
+    const entry = fc.record({
+      mode: fc.constantFrom('100644', '40000', '040000', '160000'),
+      name: fc.constantFrom(...names),
+      id: fc.constantFrom('i', '\0', ' ').map((byte) => byte.repeat(20)),
+    });
+    const edits = fc.array(fc.oneof(entry, fc.constantFrom(...names)));
+    fc.assert(
+      fc.property(fc.uniqueArray(entry, { selector: ({ name }) => name }), edits, (entries, edits) => {
+        const listing = new Listing(formatTree(entries), SHA1);
+        const model = new Map(entries.map((each) => [each.name, each]));
+        for (const edit of edits) {
+          if (typeof edit === 'string') {
+            listing.delete(edit);
+            model.delete(edit);
+          } else {
+            listing.set(edit);
+            model.set(edit.name, edit);
+          }
+        }
+        expect(names.map((name) => listing.get(name))).toEqual(names.map((name) => model.get(name)));
+        expect(listing.format()).toEqual(formatTree(model.values()));
+      }),
+      { numRuns: 2000 },
     );
   });
 

@@ -45,16 +45,24 @@ export function objectId(type: 'blob' | 'tree' | 'commit', content: Buffer, sibl
   return startObject(type, content.length, sibling).update(content).digest('binary');
 }
 
+/** The entry that starts at `at` in a tree's bytes, held as latin1. */
+export function parseEntry(text: string, at: number, sibling: string): TreeEntry {
+  const space = text.indexOf(' ', at);
+  const nul = text.indexOf('\0', space);
+  const end = nul + 1 + sibling.length / 2;
+  if (space < 0 || nul < 0 || end > text.length) throw new Error('a git tree object is malformed');
+  return { mode: text.slice(at, space), name: text.slice(space + 1, nul), id: text.slice(nul + 1, end) };
+}
+
+export const formatEntry = ({ mode, name, id }: TreeEntry): string => `${mode} ${name}\0${id}`;
+
 export function parseTree(tree: Buffer, sibling: string): TreeEntry[] {
   const text = tree.toString('latin1');
   const entries: TreeEntry[] = [];
   for (let at = 0; at < text.length;) {
-    const space = text.indexOf(' ', at);
-    const nul = text.indexOf('\0', space);
-    const end = nul + 1 + sibling.length / 2;
-    if (space < 0 || nul < 0 || end > text.length) throw new Error('a git tree object is malformed');
-    entries.push({ mode: text.slice(at, space), name: text.slice(space + 1, nul), id: text.slice(nul + 1, end) });
-    at = end;
+    const entry = parseEntry(text, at, sibling);
+    entries.push(entry);
+    at += entry.mode.length + entry.name.length + entry.id.length + 2;
   }
   return entries;
 }
@@ -80,11 +88,6 @@ export function pairEntries(entries: TreeEntry[], before: TreeEntry[]): { pairs:
     return -1;
   });
   return { pairs, removed: removed.concat(before.slice(at)) };
-}
-
-export function formatTree(entries: Iterable<TreeEntry>): Buffer {
-  const sorted = [...entries].sort((a, b) => (sortKey(a) < sortKey(b) ? -1 : 1));
-  return Buffer.from(sorted.map(({ mode, name, id }) => `${mode} ${name}\0${id}`).join(''), 'latin1');
 }
 
 /** The hex id of a commit object's tree. */

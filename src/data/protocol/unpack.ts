@@ -3,6 +3,7 @@ import type { Version } from '../../api/datasource.ts';
 import { corruptDownload, DataError } from './errors.ts';
 import * as git from './git-objects.ts';
 import { LIMITS } from './limits.ts';
+import { Listing } from './listing.ts';
 import { entriesOf, type Manifest } from './manifest.ts';
 import { linkFault, pathFault } from './paths.ts';
 import { ByteReader, END, readRecord, REMOVE, type TreeRecord } from './records.ts';
@@ -37,7 +38,7 @@ export function unpackTree(
 interface OpenFolder {
   record: Pick<TreeRecord, 'tag' | 'path' | 'proof'>;
   name: string;
-  entries: Map<string, git.TreeEntry>;
+  entries: Listing;
 }
 
 class Unpacker {
@@ -90,10 +91,10 @@ class Unpacker {
       await this.sink.remove(path);
     }
     if (kind === 'file') {
-      entries.set(name, { mode, name, id: await this.receiveFile(record) });
+      entries.set({ mode, name, id: await this.receiveFile(record) });
     } else if (kind === 'symlink') {
       if (proof.length > LIMITS.linkBytes) throw corruptDownload(`${JSON.stringify(path)} has too long a target`);
-      entries.set(name, { mode, name, id: git.objectId('blob', proof, this.manifest.hash) });
+      entries.set({ mode, name, id: git.objectId('blob', proof, this.manifest.hash) });
       this.manifest.links.set(path, proof.toString());
       await this.sink.symlink(path, proof.toString());
     } else if (kind) {
@@ -126,9 +127,7 @@ class Unpacker {
   }
 
   private enter(record: OpenFolder['record'], name: string): void {
-    const tree = this.manifest.folders.get(record.path);
-    const entries = new Map<string, git.TreeEntry>();
-    if (tree) for (const entry of git.parseTree(tree, this.manifest.hash)) entries.set(entry.name, entry);
+    const entries = new Listing(this.manifest.folders.get(record.path), this.manifest.hash);
     this.open.push({ record, name, entries });
   }
 
@@ -143,7 +142,7 @@ class Unpacker {
   /** Completes the innermost open folder, and returns its id. */
   private leave(): string {
     const { record, name, entries } = this.open.pop() as OpenFolder;
-    const tree = git.formatTree(entries.values());
+    const tree = entries.format();
     this.manifest.folders.set(record.path, tree);
     let id = git.objectId('tree', tree, this.manifest.hash);
     if (git.kindOf(record.tag) === 'submodule') {
@@ -152,7 +151,7 @@ class Unpacker {
       }
       id = git.objectId('commit', record.proof, this.manifest.hash);
     }
-    this.open.at(-1)?.entries.set(name, { mode: record.tag, name, id });
+    this.open.at(-1)?.entries.set({ mode: record.tag, name, id });
     return id;
   }
 
