@@ -31,6 +31,28 @@ test('a thousand pods that ask at once share one fetch and one archive', async (
   expect(await busy.metric('autocrane_archives_built_total{kind="delta"}')).toBe(1);
 });
 
+test('a small delta to a new head is packed before any pod asks, and a large one is not', async () => {
+  const eager = await startDataRepo(cluster);
+  const deltas = () => eager.metric('autocrane_archives_built_total{kind="delta"}');
+  const repo = await createRepo(git, { a: '1' });
+  const [source, knownGood] = [await eager.follow(repo), await versionOf(repo)];
+  const base = await source.download(knownGood);
+  await source.record({ knownGood });
+  // Its watch has seen the status once it has seen a later generation.
+  await source.edit({ suspend: true });
+  const feed = source.watch();
+  await feed.untilHead(knownGood);
+
+  for (const a of [Buffer.alloc(17 * 2 ** 20), '2']) {
+    await repo.commit({ a });
+    await eager.push(repo);
+    await feed.untilHead(await versionOf(repo));
+  }
+  await expect.poll(deltas).toBe(1);
+  expect(await source.download(await versionOf(repo), base)).toMatchObject({ isDelta: true, files: { a: '2' } });
+  expect(await deltas()).toBe(1);
+});
+
 test('a crowd at one source is told when to retry, and delays no other source', async () => {
   const [large, small] = [await createRepo(git), await createRepo(git, { a: '1' })];
   // More than the sockets hold, so a receiver that does not read keeps its place.

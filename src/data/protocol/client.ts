@@ -1,6 +1,5 @@
 import { readFile } from 'node:fs/promises';
 import http, { type IncomingMessage } from 'node:http';
-import https from 'node:https';
 import { rotatingFile } from '../../kube/connection.ts';
 import { describeError, errorCode } from '../../runtime/errors.ts';
 import { readBody } from '../../runtime/http.ts';
@@ -100,11 +99,13 @@ export class DataRepoClient {
     const { dataRepoCa } = this.settings;
     const isSecure = url.protocol === 'https:';
     const ca = isSecure && dataRepoCa ? await readFile(dataRepoCa) : undefined;
+    // TLS takes a noticeable share of a download's process to load.
+    const { get } = isSecure ? await import('node:https') : http;
     const headers = token ? { authorization: `Bearer ${token}` } : {};
     return new Promise((resolve, reject) => {
       // A connection of its own lets a retry reach another replica.
       const options = { agent: false, headers, ca, signal, timeout: SILENCE_MS };
-      const request = (isSecure ? https : http).get(url, options, resolve);
+      const request = get(url, options, resolve);
       request.on('timeout', () => request.destroy(new Error(`no answer for ${SILENCE_MS / 1000} s`)));
       request.on('error', reject);
     });

@@ -6,6 +6,7 @@ import { hasFault } from '../../git/errors.ts';
 import { describeError } from '../../runtime/errors.ts';
 import type { Counter } from '../../runtime/metrics.ts';
 import { Archive, CannotStore, type Output } from './archive.ts';
+import { smallDelta } from './folder.ts';
 import type { Mirror } from './mirror.ts';
 import { pack } from './pack.ts';
 import type { Context } from './settings.ts';
@@ -18,6 +19,9 @@ const MAX_IDLE_ARCHIVES = 256;
 export function archiveFolder({ archivePath, sourcePath }: Context['settings']): string {
   return resolve(archivePath ?? sourcePath, 'autocrane-archives');
 }
+
+const keyOf = ({ mirror, root }: Snapshot, base: Snapshot | undefined): string =>
+  [mirror.key, root.id, base?.root.id].join('/');
 
 /** The archives on disk: one for each tree and base that pods ask for, however many ask. */
 export class Archives {
@@ -45,6 +49,13 @@ export class Archives {
     this.trim(0);
   }
 
+  /** Starts on a delta that pods are likely to ask for, if it is small. */
+  packAhead(snapshot: Snapshot, base: Snapshot): void {
+    if (this.current.has(keyOf(snapshot, base)) || !smallDelta(snapshot.root, base.root)) return;
+    // Until a pod has read it, it is the first to make room.
+    this.open(snapshot, base).usedAt = 0;
+  }
+
   /** Writes the tree, or its difference from `base`. `write` must be done with a part when it resolves. */
   async copy(snapshot: Snapshot, base: Snapshot | undefined, write: Output): Promise<void> {
     const archive = this.open(snapshot, base);
@@ -68,7 +79,7 @@ export class Archives {
   }
 
   private open(snapshot: Snapshot, base: Snapshot | undefined): Archive {
-    const key = [snapshot.mirror.key, snapshot.root.id, base?.root.id].join('/');
+    const key = keyOf(snapshot, base);
     let archive = this.current.get(key);
     if (!archive || archive.fault) {
       archive = new Archive(join(this.dir, randomUUID()));

@@ -26,7 +26,7 @@ export async function runDataRepo(
 
   const archives = new Archives(context);
   const mirrors = new Mirrors(context, env, () => archives.dropIdle());
-  const sources = new Sources(context, mirrors);
+  const sources = new Sources(context, mirrors, archives);
   const routes = [...sourceRoutes(context, sources, archives), webhookRoute(context, mirrors)];
   await sources.ready();
   if (signal.aborted) return;

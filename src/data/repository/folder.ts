@@ -55,6 +55,19 @@ export interface Change {
   blob?: string;
 }
 
+const SMALL_DELTA = { changes: 10_000, bytes: 16 * 2 ** 20 };
+
+/** The changes, if they are few enough to hold and to pack on the chance that they are wanted. */
+export function smallDelta(folder: Folder, base: Folder): Change[] | undefined {
+  const changes: Change[] = [];
+  let bytes = 0;
+  for (const change of changesOf(folder, base)) {
+    bytes += change.size;
+    if (changes.push(change) > SMALL_DELTA.changes || bytes > SMALL_DELTA.bytes) return undefined;
+  }
+  return changes;
+}
+
 /** What turns `base`, or nothing, into `folder`, in the order that the wire wants. */
 export function* changesOf(folder: Folder, base: Folder | undefined, prefix: string = ''): Generator<Change> {
   if (base?.id === folder.id) return;

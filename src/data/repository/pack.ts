@@ -3,7 +3,7 @@ import { deflateRawSync, gzip } from 'node:zlib';
 import { type LfsPointer, parseLfsPointer } from '../protocol/git-objects.ts';
 import { encodeRecord, END } from '../protocol/records.ts';
 import type { Output } from './archive.ts';
-import { changesOf, type Folder } from './folder.ts';
+import { type Change, changesOf, type Folder, smallDelta } from './folder.ts';
 import { BlobStream } from './objects.ts';
 import type { Snapshot } from './snapshot.ts';
 
@@ -30,14 +30,16 @@ const compress = promisify(gzip);
 
 /** Writes the wire form of a tree, or of its difference from `base`. */
 export async function pack({ mirror, root }: Snapshot, base: Folder | undefined, output: Output): Promise<void> {
+  const few = base && smallDelta(root, base);
+  const changes = (): Iterable<Change> => few ?? changesOf(root, base);
   function* blobIds(): Generator<string> {
-    for (const { blob } of changesOf(root, base)) if (blob) yield blob;
+    for (const { blob } of changes()) if (blob) yield blob;
   }
   const blocks = new Blocks(base ? deltaEffort : wholeEffort, output);
   const write = (part: Buffer): Promise<void> => blocks.write(part);
   const blobs = new BlobStream(mirror.git, blobIds(), mirror.signal);
   try {
-    for (const { tag, path, size, special, blob } of changesOf(root, base)) {
+    for (const { tag, path, size, special, blob } of changes()) {
       await write(encodeRecord(tag, path, size, special?.proof));
       if (blob) await blobs.copyNext(size, write);
       else if (special?.kind === 'lfs') await mirror.lfs.copy(parseLfsPointer(special.proof) as LfsPointer, write);

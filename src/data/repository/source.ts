@@ -1,12 +1,14 @@
 import { createHash } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { resolve } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { type DataSource, knownGoodHistory, pinOf, type Version } from '../../api/datasource.ts';
 import { checkPath } from '../../git/names.ts';
 import { keyOf } from '../../kube/resources.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { DataError } from '../protocol/errors.ts';
+import type { Archives } from './archives.ts';
 import type { Mirrors, Origin } from './mirrors.ts';
 import { Origins } from './origins.ts';
 import type { Question } from './question.ts';
@@ -35,6 +37,7 @@ export class Source extends EventEmitter<{ respecified: [] }> {
   constructor(
     private readonly context: Context,
     private readonly mirrors: Mirrors,
+    private readonly archives: Archives,
     public object: DataSource,
   ) {
     super();
@@ -96,11 +99,25 @@ export class Source extends EventEmitter<{ respecified: [] }> {
       if (!origin) throw new Error(`${metadata.name} has no spec.git, and DataRepo__Sources does not define it.`);
       const path = checkPath(spec.git?.path ?? '');
       this.resolver = new Resolver(this.mirrors.get(origin), this.trees, path, spec);
+      // A pod that asks for the same is told of any fault.
+      this.resolver.on('change', () => void this.packAhead().catch(() => undefined));
     } catch (error) {
       this.fault = describeError(error);
     }
     previous?.close();
     this.emit('respecified');
+  }
+
+  /** Packs what the canaries will ask for while the news of a head is on its way to them. */
+  private async packAhead(): Promise<void> {
+    const answer = this.resolver?.head?.answer;
+    const { knownGood, head } = this.object.status ?? {};
+    if (answer?.state !== 'resolved' || !knownGood) return;
+    if (answer.version.hash === knownGood.hash || answer.version.hash === head?.hash) return;
+    // The news goes first.
+    await setImmediate();
+    const [next, base] = [await this.trees.find(answer.version), await this.trees.find(knownGood)];
+    if (next && base) this.archives.packAhead(next, base);
   }
 
   private whereabouts({ commit, hash }: Version): Whereabouts {

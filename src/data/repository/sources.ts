@@ -5,6 +5,7 @@ import { Informer } from '../../kube/informer.ts';
 import { keyOf } from '../../kube/resources.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { HttpError } from '../../runtime/http.ts';
+import type { Archives } from './archives.ts';
 import type { Mirrors } from './mirrors.ts';
 import type { Context } from './settings.ts';
 import { within } from './sharing.ts';
@@ -26,6 +27,7 @@ export class Sources {
   constructor(
     private readonly context: Context,
     private readonly mirrors: Mirrors,
+    private readonly archives: Archives,
   ) {
     const { kube, log, signal, settings, metrics } = context;
     for (const { name } of settings.sources ?? []) {
@@ -89,7 +91,7 @@ export class Sources {
     const key = keyOf(object.metadata);
     const source = this.sources.get(key);
     if (source) source.update(object);
-    else this.sources.set(key, new Source(this.context, this.mirrors, object));
+    else this.sources.set(key, new Source(this.context, this.mirrors, this.archives, object));
     this.changes.emit(key);
   }
 
