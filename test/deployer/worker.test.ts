@@ -1,10 +1,13 @@
 // Downloads, and the upkeep of a large tree, run in a process that the sidecar starts for each.
 import { execFileSync, spawn } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { unless } from '../../src/data/deployer/files.ts';
+import { selfSignedCertificate } from '../../src/sandbox/certificate.ts';
+import { dataRepoEnv } from '../support/accounts.ts';
 import { AUTOCRANE } from '../support/build.ts';
+import { startService } from '../support/process.ts';
 import { noise } from './disk.ts';
 import { useRig } from './rig.ts';
 
@@ -61,4 +64,21 @@ test('a download whose process is killed is tried again, and one whose sidecar i
   expect(worker).toBeDefined();
   sidecar.kill('SIGKILL');
   await expect.poll(() => processes().filter(({ pid }) => pid === worker)).toEqual([]);
+});
+
+test('the process that downloads speaks TLS, with the CA that its sidecar was given', async () => {
+  const pod = await rig.pod();
+  const [cert, key, made] = [join(pod.root, 'tls.crt'), join(pod.root, 'tls.key'), selfSignedCertificate()];
+  writeFileSync(cert, made.cert);
+  writeFileSync(key, made.key);
+  const { port } = await startService(['datarepo'], {
+    ...(await dataRepoEnv(rig.cluster)),
+    AutoCrane__Namespaces: rig.namespace,
+    DataRepo__SourcePath: join(pod.root, 'cache'),
+    DataRepo__TlsCert: cert,
+    DataRepo__TlsKey: key,
+  });
+  await pod.start({ DataRepo__Url: `https://localhost:${port}`, DataRepo__CA: cert });
+  await pod.ship({ rate: '1' });
+  expect(pod.files()).toEqual({ rate: '1' });
 });
