@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { BLOCK_BYTES, decodeBlocks, encodeBlock } from '../../src/data/protocol/blocks.ts';
 import * as git from '../../src/data/protocol/git-objects.ts';
 import { Listing } from '../../src/data/protocol/listing.ts';
 import { decodeManifest, encodeManifest } from '../../src/data/protocol/manifest.ts';
@@ -39,6 +40,34 @@ function attempt<T>(work: () => T): T | Error {
     return error as Error;
   }
 }
+
+describe('blocks', () => {
+  const decode = async (chunks: Buffer[]) =>
+    Buffer.concat(await Readable.from(decodeBlocks(Readable.from(chunks))).toArray());
+
+  test('read back as they were written, compressed or not, however the stream is cut', async () => {
+    const block = fc.tuple(fc.uint8Array({ minLength: 1 }), fc.constantFrom(1, 500), fc.constantFrom(0, 1, 4));
+    await fc.assert(
+      fc.asyncProperty(fc.array(block), fc.nat(), async (blocks, cut) => {
+        const contents = blocks.map(([part, times]) => Buffer.alloc(part.length * times, part));
+        const wire = Buffer.concat(await Promise.all(contents.map((each, at) => encodeBlock(each, blocks[at][2]))));
+        const at = cut % (wire.length + 1);
+        expect((await decode([wire.subarray(0, at), wire.subarray(at)])).equals(Buffer.concat(contents))).toBe(true);
+      }),
+    );
+  });
+
+  test('are read or called corrupt, whatever they hold, and none inflates past the size of a block', async () => {
+    await fc.assert(
+      fc.asyncProperty(fc.nat(2), fc.nat(12), buffer(), async (kind, length, body) => {
+        const outcome = await decode([Buffer.of(kind, 0, 0, length), body]).catch((error) => error.message);
+        expect(Buffer.isBuffer(outcome) || outcome.startsWith('The download is corrupt')).toBe(true);
+      }),
+    );
+    expect(await decode([await encodeBlock(Buffer.alloc(BLOCK_BYTES), 1)])).toHaveLength(BLOCK_BYTES);
+    await expect(decode([await encodeBlock(Buffer.alloc(BLOCK_BYTES + 1), 1)])).rejects.toThrow('corrupt');
+  });
+});
 
 describe('git objects', () => {
   test('a tree reads back as it was written, whatever its names and ids', () => {

@@ -3,9 +3,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { encodeBlock } from '../../src/data/protocol/blocks.ts';
 import { DataRepoClient } from '../../src/data/protocol/client.ts';
 import { fetchTree } from '../../src/data/protocol/download.ts';
 import { DataError } from '../../src/data/protocol/errors.ts';
@@ -87,8 +87,8 @@ test('the receiver refuses an escaping symlink itself, even in a tree whose id i
   });
 });
 
-test('a download that is cut off or is not gzip counts as unavailable, and not against the version', async () => {
-  const packed = gzipSync(good);
+test('a download that is cut off or is something else counts as unavailable, and not against the version', async () => {
+  const packed = await encodeBlock(good, 4);
   let answer = { body: packed, isCut: false };
   const server = new Listener((_request, response) => {
     response.write(answer.body, () => (answer.isCut ? response.destroy() : response.end()));

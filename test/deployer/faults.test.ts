@@ -1,8 +1,10 @@
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gunzipSync, gzipSync } from 'node:zlib';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { REQUEST } from '../../src/api/deployments.ts';
+import { decodeBlocks, encodeBlock } from '../../src/data/protocol/blocks.ts';
 import { encodeRecord, END, REMOVE } from '../../src/data/protocol/records.ts';
 import { bytesIn, contentOf, noise, pathsIn } from './disk.ts';
 import { stamped, startReader } from './reader.ts';
@@ -12,13 +14,15 @@ import type { Fault } from './wire.ts';
 const rig = await useRig();
 
 test('a corrupt or truncated download never goes live, is reported, leaves nothing behind and heals', async () => {
-  const edited = (body: Buffer) =>
-    gzipSync(Buffer.from(gunzipSync(body).toString('latin1').replace('value', 'valve'), 'latin1'));
+  const edited = async (body: Buffer) => {
+    const records = await buffer(decodeBlocks(Readable.from([body])));
+    return encodeBlock(Buffer.from(records.toString('latin1').replace('value', 'valve'), 'latin1'), 1);
+  };
   const faults: Record<string, Fault> = {
     'a cut connection': (body, response) => response.write(body.subarray(0, body.length / 2), () => response.destroy()),
     'an early end': (body, response) => response.end(body.subarray(0, -9)),
     'a flipped bit': (body, response) => response.end(body.map((byte, at) => (at === 5000 ? byte ^ 1 : byte))),
-    'other content in a sound archive': (body, response) => response.end(edited(body)),
+    'other content in a sound archive': (body, response) => void edited(body).then((other) => response.end(other)),
     "a proxy's page": (_, response) => response.end('<html>Sign in</html>'),
     'an empty answer': (_, response) => response.end(),
   };
@@ -199,7 +203,7 @@ test('no entry from a bad datarepo writes or deletes outside its folder', async 
   await pod.ship({ rate: '1' });
   pod.wire.fault = (_, response) => {
     const records = streams[pod.wire.downloads.length % streams.length]!;
-    response.end(gzipSync(Buffer.concat([...records, encodeRecord(END)])));
+    void encodeBlock(Buffer.concat([...records, encodeRecord(END)]), 1).then((block) => response.end(block));
   };
   await pod.request(await pod.source.commit({ unit: 'km' }));
   await expect.poll(() => pod.wire.downloads.length).toBeGreaterThan(streams.length + 1);

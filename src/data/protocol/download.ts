@@ -1,7 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { createGunzip } from 'node:zlib';
 import type { DataRequest } from '../../api/deployments.ts';
-import { describeError } from '../../runtime/errors.ts';
+import { decodeBlocks } from './blocks.ts';
 import type { DataRepoClient } from './client.ts';
 import { corruptDownload } from './errors.ts';
 import type { Manifest } from './manifest.ts';
@@ -9,9 +8,6 @@ import { type TreeSink, unpackTree } from './unpack.ts';
 
 /** Set on a delta, to the hash that it starts from. */
 export const BASE_HEADER = 'autocrane-base';
-
-/** Large enough that zlib's trips to its thread cost little. */
-const INFLATED_CHUNK_BYTES = 256 * 1024;
 
 export interface Download {
   /** Whether the changes apply to the base. If not, as when the datarepo no longer has it, they are the whole tree. */
@@ -42,7 +38,7 @@ export async function fetchTree(
     },
     async unpack(sink) {
       try {
-        const records = inflate(response, (count) => (bytes += count));
+        const records = decodeBlocks(bodyOf(response, (count) => (bytes += count)));
         return await unpackTree(records, request, isDelta ? base : undefined, sink);
       } finally {
         response.destroy();
@@ -52,17 +48,13 @@ export async function fetchTree(
   };
 }
 
-async function* inflate(response: IncomingMessage, count: (bytes: number) => void): AsyncGenerator<Buffer> {
-  const gunzip = createGunzip({ chunkSize: INFLATED_CHUNK_BYTES });
-  const onClose = (): void => {
-    if (!response.readableEnded) gunzip.destroy(new Error('the connection was cut'));
-  };
-  if (response.destroyed) onClose();
-  response.on('close', onClose).pipe(gunzip);
-  response.on('data', (chunk: Buffer) => count(chunk.length));
+async function* bodyOf(response: IncomingMessage, count: (bytes: number) => void): AsyncGenerator<Buffer> {
   try {
-    yield* gunzip as AsyncIterable<Buffer>;
-  } catch (error) {
-    throw corruptDownload(describeError(error));
+    for await (const chunk of response as AsyncIterable<Buffer>) {
+      count(chunk.length);
+      yield chunk;
+    }
+  } catch {
+    throw corruptDownload('the connection was cut');
   }
 }

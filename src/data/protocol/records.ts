@@ -1,4 +1,4 @@
-// A tree travels as gzipped records, depth first. Each changed folder has a record, followed by those of its changed
+// A tree travels as records, depth first. Each changed folder has a record, followed by those of its changed
 // entries; a whole tree is the change from nothing. No ids travel: the receiver computes them from the content.
 //
 //   tag (6 ASCII bytes) | path length (2) | proof length (4) | content length (6) | path | proof | content

@@ -1,5 +1,5 @@
-import { promisify } from 'node:util';
-import { deflateRawSync, gzip } from 'node:zlib';
+import { deflateRawSync } from 'node:zlib';
+import { BLOCK_BYTES, encodeBlock } from '../protocol/blocks.ts';
 import { type LfsPointer, parseLfsPointer } from '../protocol/git-objects.ts';
 import { encodeRecord, END } from '../protocol/records.ts';
 import type { Output } from './archive.ts';
@@ -7,7 +7,6 @@ import { type Change, changesOf, type Folder, smallDelta } from './folder.ts';
 import { BlobStream } from './objects.ts';
 import type { Snapshot } from './snapshot.ts';
 
-const BLOCK_BYTES = 512 * 1024;
 const BLOCKS_AT_ONCE = 3;
 const SAMPLE_BYTES = 4096;
 const THOROUGH_BLOCKS = 16;
@@ -25,8 +24,6 @@ const deltaEffort: Effort = (block, index) => (index < THOROUGH_BLOCKS ? 4 : Num
 
 /** A whole tree has a starting pod waiting for it, and zlib is slowest on just the data that it gains least on. */
 const wholeEffort: Effort = (block) => Number(shrinksTo(0.45, block));
-
-const compress = promisify(gzip);
 
 /** Writes the wire form of a tree, or of its difference from `base`. */
 export async function pack({ mirror, root }: Snapshot, base: Folder | undefined, output: Output): Promise<void> {
@@ -51,12 +48,12 @@ export async function pack({ mirror, root }: Snapshot, base: Folder | undefined,
   }
 }
 
-/** Each block is a gzip member of its own, so that several are compressed at once, each as hard as it deserves. */
+/** Cuts records into blocks, and compresses several at once, each as hard as it deserves. */
 class Blocks {
   private block: Buffer = Buffer.allocUnsafe(BLOCK_BYTES);
   private filled = 0;
   private sealed = 0;
-  private readonly compressing: { block: Buffer; member: Promise<Buffer> }[] = [];
+  private readonly compressing: { block: Buffer; encoded: Promise<Buffer> }[] = [];
 
   constructor(
     private readonly effort: Effort,
@@ -83,17 +80,14 @@ class Blocks {
   private seal(): void {
     const content = this.block.subarray(0, this.filled);
     const level = this.effort(content, this.sealed++);
-    this.compressing.push({
-      block: this.block,
-      member: compress(content, { level, chunkSize: content.length + 1024 }),
-    });
+    this.compressing.push({ block: this.block, encoded: encodeBlock(content, level) });
     this.filled = 0;
   }
 
   /** Resolves to the block, which is then free again. */
   private async flushOldest(): Promise<Buffer> {
-    const { block, member } = this.compressing.shift() as (typeof this.compressing)[number];
-    await this.output(await member);
+    const { block, encoded } = this.compressing.shift() as (typeof this.compressing)[number];
+    await this.output(await encoded);
     return block;
   }
 }

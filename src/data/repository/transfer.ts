@@ -71,7 +71,10 @@ export class Transfers {
     await this.archives.copy(snapshot, base, async (part) => {
       // Left until now, so that a fault before the first byte gets a status and a message.
       if (!response.headersSent) {
-        response.writeHead(200, { 'content-type': 'application/gzip', ...(base && { [BASE_HEADER]: base.root.id }) });
+        response.writeHead(200, {
+          'content-type': 'application/octet-stream',
+          ...(base && { [BASE_HEADER]: base.root.id }),
+        });
       }
       await write(response, part);
       this.bytes.inc(labels, part.length);
