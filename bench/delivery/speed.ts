@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { type BenchOptions, median, type Row } from '../report.ts';
 import { manyFiles, slice } from './dataset.ts';
 import { formatMs, timed } from './measure.ts';
-import { baselines, type Peers } from './peers.ts';
+import { type Baseline, baselines, type Peers } from './peers.ts';
 import { onStage, type Stage } from './stage.ts';
 
 const OURS = 'AutoCrane';
@@ -36,16 +36,13 @@ class Race {
   }
 }
 
-async function deployAll(stage: Stage, pods: number): Promise<Peers[]> {
-  await stage.deploy(pods);
-  const all = baselines().map((baseline) => stage.peersOf(baseline));
-  for (const peers of all) {
-    for (const count of [1, pods - 1]) {
-      await peers.add(count, stage.app.initial.commit);
-      await peers.untilQuiet();
-    }
+async function deployPeers(stage: Stage, baseline: Baseline, pods: number, commit: string): Promise<Peers> {
+  const peers = stage.peersOf(baseline);
+  for (const count of [1, pods - 1]) {
+    await peers.add(count, commit);
+    await peers.untilQuiet();
   }
-  return all;
+  return peers;
 }
 
 /** One baseline after the other, each with the machine to itself. */
@@ -61,28 +58,38 @@ async function receivedBytes({ app }: Stage): Promise<number> {
   return Number(/^autocrane_datadeploy_received_bytes_total\S* (\d+)/m.exec(metrics)?.[1]);
 }
 
+/** Each side has all its runs in a row: after a baseline deletes its old trees, ext4 is slow to create anyone's files. */
 function changes(pods: number, { runs, say }: BenchOptions) {
   return onStage({ data: manyFiles, say }, async (stage) => {
     const { app, world } = stage;
-    const all = await deployAll(stage, pods);
     const race = new Race(say);
+    const fetchesOf = async (work: () => Promise<void>): Promise<number> => {
+      const before = world.git.count('fetch', 'data');
+      await work();
+      return world.git.count('fetch', 'data') - before;
+    };
+    await stage.deploy(pods);
+    let version = app.initial;
     const samples = [];
     for (let run = 0; run < runs; run++) {
       const files = slice(run);
-      const version = await app.commit(files);
-      const [bytesBefore, fetchesBefore] = [await receivedBytes(stage), world.git.count('fetch', 'data')];
-      await race.time(OURS, () => stage.sync(version));
-      await stage.settle(version);
-      const fetches = world.git.count('fetch', 'data') - fetchesBefore;
-      await syncEach(all, version.commit, race);
-      samples.push({
-        fetches,
-        peerFetches: (world.git.count('fetch', 'data') - fetchesBefore - fetches) / all.length,
-        bytes: (await receivedBytes(stage)) - bytesBefore,
-        compressed: gzipSync(Object.values(files).join('')).length,
-      });
+      version = await app.commit(files);
+      const bytesBefore = await receivedBytes(stage);
+      const fetches = await fetchesOf(() =>
+        race.time(OURS, () => stage.sync(version)).then(() => stage.settle(version)),
+      );
+      const bytes = (await receivedBytes(stage)) - bytesBefore;
+      samples.push({ fetches, bytes, compressed: gzipSync(Object.values(files).join('')).length });
     }
-    return { race, samples };
+    const peerFetches = [];
+    for (const baseline of baselines()) {
+      const peers = await deployPeers(stage, baseline, pods, version.commit);
+      for (let run = 0; run < runs; run++) {
+        version = await app.commit(slice(run));
+        peerFetches.push(await fetchesOf(() => syncEach([peers], version.commit, race)));
+      }
+    }
+    return { race, samples, peerFetches };
   });
 }
 
@@ -103,14 +110,14 @@ export async function onePod(options: BenchOptions): Promise<Row[]> {
 }
 
 export async function tenPods(options: BenchOptions): Promise<Row[]> {
-  const { race, samples } = await changes(10, options);
+  const { race, samples, peerFetches } = await changes(10, options);
   const fetches = Math.max(...samples.map((sample) => sample.fetches));
   return [
     ...race.rows('20,000 files, 200 MB, 1% changed: live in 10 pods', 15),
     {
       work: 'Fetches that the git server sees for it, at most',
       ours: String(fetches),
-      baseline: String(Math.max(...samples.map(({ peerFetches }) => peerFetches))),
+      baseline: String(Math.max(...peerFetches)),
       target: '1',
       met: fetches === 1,
     },
@@ -137,7 +144,9 @@ export function coldStart({ runs, say }: BenchOptions): Promise<Row[]> {
 export function goingBack({ runs, say }: BenchOptions): Promise<Row[]> {
   return onStage({ data: manyFiles, say, bake: '1h' }, async (stage) => {
     const { app } = stage;
-    const all = await deployAll(stage, 1);
+    await stage.deploy(1);
+    const all: Peers[] = [];
+    for (const baseline of baselines()) all.push(await deployPeers(stage, baseline, 1, app.initial.commit));
     const race = new Race(say);
     for (let run = 0; run < runs; run++) {
       const bad = await app.commit(slice(run));
