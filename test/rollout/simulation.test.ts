@@ -57,6 +57,10 @@ test(
   },
 );
 
+test('a fleet whose first install is sick keeps other sick content off, and still takes a good commit', () => {
+  expect([...simulate(decide, 51756).keys()]).toEqual(expect.arrayContaining(['Inconclusive', 'Promoted']));
+});
+
 test.each([
   {
     bug: 'a rollout that does not wait for the pin',

@@ -106,13 +106,15 @@ export class Oracle {
 
     const pin = world.hashOf(pinOf(world.source)) ?? status.knownGood.hash;
     if (pin === status.knownGood.hash) converges(condition('Ready'), 'a known good pin is Ready');
+    else if (world.isTriedInVain(pin)) return converges(!condition('Ready'), 'a pin that has not passed is not Ready');
     else
       converges(condition('Stalled') && rejection(pin)?.kind === 'Failed', 'any other pin has failed, and is Stalled');
     if (pin !== status.knownGood.hash && spec.bump.revert && world.mode !== 'Annotation') {
       converges(rejection(pin).reverted, 'a failed pin was reverted');
     }
     const { hash } = world.head;
-    converges([status.knownGood.hash, status.followed].includes(hash) || rejection(hash), 'the head has had its trial');
+    const isSettled = [status.knownGood.hash, status.followed].includes(hash) || rejection(hash);
+    converges(isSettled || world.isTriedInVain(hash), 'the head has had its trial');
   }
 
   /** After convergence, with nothing wrong anywhere, a good commit must go through. */

@@ -65,6 +65,9 @@ function calm(world, controller) {
     for (const name of world.pods.keys()) world.probe(name);
     if (progress() !== before) continue;
     if (controller.wakeAt === undefined) return;
+    const { trial, write, backoff = [] } = world.source.status;
+    const waiting = backoff.filter(({ until }) => Date.parse(until) > world.now);
+    if (!trial && !write && waiting.length > 0 && waiting.every(({ hash }) => world.isTriedInVain(hash))) return;
     // The prober keeps its own time.
     world.pass(
       world.source.status.trial?.probeCheck

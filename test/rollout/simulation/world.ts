@@ -50,6 +50,16 @@ export class World {
     return this.commits.find(({ commit }) => commit === pin)?.hash;
   }
 
+  /**
+   * A first install is not tried, so it can be sick. Every pod is then in error before it joins a trial, and other sick
+   * content can be neither blamed nor cleared: it is repeated for good, at the longest backoff.
+   */
+  isTriedInVain(hash) {
+    const { knownGood, backoff = [] } = this.source.status;
+    const areSick = [knownGood?.hash, hash].every((each) => this.nature.get(each) === 'sick');
+    return areSick && backoff.some((entry) => entry.hash === hash && Date.parse(entry.until) - this.now > 10 * 60_000);
+  }
+
   /** Stored objects are never changed in place, so caches can share them. */
   private stored(before, edit) {
     const text = JSON.stringify(before);
