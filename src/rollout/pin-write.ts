@@ -10,9 +10,14 @@ import {
 import { clip, versionOf } from './ledger.ts';
 import { type Context, iso } from './snapshot.ts';
 
-/** A pin that an annotation set is reverted there, whatever the mode: git never held it. */
-export function goesToAnnotation(source: DataSource, { kind }: Pick<PinWrite, 'kind'>): boolean {
-  return bumpMode(source.spec) === 'Annotation' || (kind === 'Revert' && annotatedPin(source) !== undefined);
+/**
+ * A pin that only an annotation set is reverted there, whatever the mode. A revert that git is owed, or has begun, stays
+ * with git when an annotation appears: otherwise git would keep the bad pin, and its pull request would stay open.
+ */
+export function goesToAnnotation(source: DataSource, { kind, state, replaces }: PinWrite): boolean {
+  if (bumpMode(source.spec) === 'Annotation') return true;
+  const isWithGit = state !== 'Pending' || replaces.includes(source.spec.version ?? '');
+  return kind === 'Revert' && !isWithGit && annotatedPin(source) !== undefined;
 }
 
 export function beginWrite(

@@ -1,6 +1,7 @@
 // What the pin names, and what follows when it moves.
 import {
   annotatedPin,
+  bumpMode,
   type DataSource,
   knownGoodHistory,
   labelOf,
@@ -12,7 +13,7 @@ import type { Resolution } from '../api/reports.ts';
 import { abandon, supersede, unfollow } from './endings.ts';
 import { isPinUnresolved } from './holds.ts';
 import { hasFailed, makeKnownGood, record, reject, rejectionOf, versionOf } from './ledger.ts';
-import { beginWrite, cancelWrite, goesToAnnotation, pinTextFor } from './pin-write.ts';
+import { beginWrite, cancelWrite, pinTextFor } from './pin-write.ts';
 import type { Context, Rule, Snapshot } from './snapshot.ts';
 
 export const NO_ANSWER: Resolution = { state: 'unavailable', message: 'the datarepo has yet to answer' };
@@ -113,7 +114,7 @@ export const revertFailedPin: Rule = (status, context) => {
     return status;
   if (source.spec.bump?.revert === false || write?.kind === 'Bump' || write?.kind === 'Rollback') return status;
   // An annotation could mask a bad `spec.version`, but git would keep it, and nobody would know.
-  if (goesToAnnotation(source, { kind: 'Revert' }) && annotatedPin(source) === undefined) return status;
+  if (bumpMode(source.spec) === 'Annotation' && annotatedPin(source) === undefined) return status;
 
   const rejected = status.rejected?.map((entry) => (entry === rejection ? { ...entry, reverted: true } : entry));
   // A withdrawal that is under way is this revert already.

@@ -169,6 +169,19 @@ describe('Annotation mode', () => {
   });
 });
 
+describe('a revert that git is owed', () => {
+  const failedPin = () => failCanaries(new Rig({ bump: { mode: 'PullRequest' } }).pin('v2'), 'v2');
+
+  test.each([
+    ['before git has answered', failedPin],
+    ['while its pull request is open', () => failedPin().answer({ state: 'proposed', link: 'pull/1' })],
+  ])('goes on when a person annotates the known good version %s', (_when, arrange) => {
+    const rig = arrange();
+    expect(rig.steer('version', rig.version('v1').commit).decision().gitWrite).toMatchObject({ kind: 'Revert' });
+    expect([rig.sync().status.write, rig.standing, rig.written]).toEqual([undefined, 'Ready/Succeeded', ['Revert v1']]);
+  });
+});
+
 describe('a restart', () => {
   test.each([
     ['at rest', () => new Rig()],

@@ -62,6 +62,13 @@ test('a fleet whose first install is sick keeps other sick content off, and stil
 });
 
 test.each([
+  ['a pin annotation that appears while a revert is proposed', 61113],
+  ['going back from a sick first install to one that no pod takes', 61806],
+])('the invariants hold for %s', async (_case, seed) => {
+  expect((await explore(decide, seed, 1)).violation).toBeUndefined();
+});
+
+test.each([
   {
     bug: 'a rollout that does not wait for the pin',
     edit: ['steps.ts', '(status.trial?.step ?? 0) > 0 && !isTrialOfPin(status)', 'false'],

@@ -51,12 +51,15 @@ export class World {
   }
 
   /**
-   * A first install is not tried, so it can be sick. Every pod is then in error before it joins a trial, and other sick
-   * content can be neither blamed nor cleared: it is repeated for good, at the longest backoff.
+   * A first install is not tried, so pods can be left on sick content. They are then in error before they join a
+   * trial, and other sick content can be neither blamed nor cleared: it is repeated for good.
    */
   isTriedInVain(hash) {
     const { knownGood, backoff = [] } = this.source.status;
-    const areSick = [knownGood?.hash, hash].every((each) => this.nature.get(each) === 'sick');
+    if (this.nature.get(knownGood?.hash) === 'good') return false;
+    const held = [...this.pods.values()].map(model.appliedHashOf);
+    const isSick = (each) => this.nature.get(each) === 'sick';
+    const areSick = isSick(hash) && held.some(isSick);
     return areSick && backoff.some((entry) => entry.hash === hash && Date.parse(entry.until) - this.now > 10 * 60_000);
   }
 
