@@ -3,7 +3,7 @@ import { annotatedPin, pinOf, type PinWrite, type Status, STEERING } from '../ap
 import { isTrialOfPin } from './cohort.ts';
 import { decline } from './endings.ts';
 import { isPinUnresolved } from './holds.ts';
-import { goesToAnnotation } from './pin-write.ts';
+import { cancelWrite, goesToAnnotation } from './pin-write.ts';
 import type { Context, Rule } from './snapshot.ts';
 
 function isAwaitedBump(status: Status, write: PinWrite): boolean {
@@ -43,6 +43,8 @@ export const settleWrite: Rule = (status, context) => {
   const hasArrived = !isPinUnresolved(context) && (pin ?? knownGood)?.hash === write.to.hash;
   const isWritten = write.state === 'Landed' || goesToAnnotation(source, write);
   const wasDoneByHand = writeResult?.state === 'blocked' && write.kind !== 'Withdraw';
+  if (hasArrived && wasDoneByHand && write.state === 'Proposed')
+    return cancelWrite(status, context, 'the pin has arrived by other means');
   const onlyCloses = write.replaces.length === 0;
   if ((hasArrived && (isWritten || wasDoneByHand)) || (onlyCloses && isWritten)) return { ...status, write: undefined };
 

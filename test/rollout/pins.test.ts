@@ -182,6 +182,20 @@ describe('a revert that git is owed', () => {
   });
 });
 
+test('a pull request whose pin arrives while git is down is closed later, and holds nothing up', () => {
+  const rig = new Rig({ bump: { mode: 'PullRequest' } }).commit('v2').wait(10 * MINUTE);
+  rig
+    .answer({ state: 'proposed', link: 'pull/1' })
+    .answer({ state: 'blocked', reason: 'Unreachable', message: 'down' });
+  rig
+    .pin('v2')
+    .answer({ state: 'blocked', reason: 'Unreachable', message: 'down' })
+    .wait(60 * MINUTE);
+  expect([rig.knownGood, rig.standing]).toEqual(['v2', 'Ready/Succeeded']);
+  expect(rig.decision().gitWrite).toMatchObject({ kind: 'Withdraw', replaces: [] });
+  expect(rig.answer({ state: 'landed' }).status.write).toBeUndefined();
+});
+
 describe('a restart', () => {
   test.each([
     ['at rest', () => new Rig()],

@@ -64,6 +64,7 @@ test('a fleet whose first install is sick keeps other sick content off, and stil
 test.each([
   ['a pin annotation that appears while a revert is proposed', 61113],
   ['going back from a sick first install to one that no pod takes', 61806],
+  ['a proposed pin that a person commits while git is down', 33916],
 ])('the invariants hold for %s', async (_case, seed) => {
   expect((await explore(decide, seed, 1)).violation).toBeUndefined();
 });
