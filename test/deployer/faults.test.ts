@@ -1,9 +1,12 @@
+import { once } from 'node:events';
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { REQUEST } from '../../src/api/deployments.ts';
+import { DATA, REQUEST } from '../../src/api/deployments.ts';
+import { runHere, type RunJob } from '../../src/data/deployer/jobs.ts';
 import { decodeBlocks, encodeBlock } from '../../src/data/protocol/blocks.ts';
 import { encodeRecord, END, REMOVE } from '../../src/data/protocol/records.ts';
 import { bytesIn, contentOf, noise, pathsIn } from './disk.ts';
@@ -115,6 +118,40 @@ test('going back does not wait for a download that hangs', async () => {
   resume();
   await pod.ship({ rate: '4', model: null });
   expect(pod.files()).toEqual({ rate: '4' });
+});
+
+/** Runs the real job, but one that is stopped takes a while to end, as a process does that waits for a busy disk. */
+const slowToStop: RunJob = (name, input, signal) =>
+  runHere(name, input, signal).finally(() => signal.aborted && setTimeout(200)) as never;
+
+test('a download that is given up leaves nothing behind, however long it takes to stop', async () => {
+  const pod = await rig.pod();
+  pod.embed({}, {}, slowToStop);
+  const first = await pod.ship({ rate: '1' });
+  await pod.ship({ rate: '2' });
+  pod.wire.stall();
+  await pod.request(await pod.source.commit({ model: noise(2_000_000) }));
+  const bytes = () => bytesIn(pod.volume);
+  await expect.poll(bytes).toBeGreaterThan(500_000);
+  await pod.deliver(first);
+  await expect.poll(bytes).toBeLessThan(10_000);
+});
+
+test('a data deployment that is removed while its spare is being linked leaves nothing behind', async () => {
+  const pod = await rig.pod();
+  let isLinking = false;
+  const linksUntilStopped: RunJob = (name, input, signal) =>
+    runHere(name, input, signal).finally(async () => {
+      if (name !== 'copy') return;
+      isLinking = true;
+      await once(signal, 'abort');
+      await setTimeout(200);
+    }) as never;
+  pod.embed({}, { DataDeploy__GraceSeconds: '0' }, linksUntilStopped);
+  await pod.ship(Object.fromEntries(Array.from({ length: 600 }, (_, at) => [`table-${at}.csv`, ''])));
+  await expect.poll(() => isLinking).toBe(true);
+  await pod.annotate({ [`${DATA}geo`]: null });
+  await expect.poll(() => pathsIn(pod.volume)).toEqual(['.autocrane', '.autocrane/format']);
 });
 
 test('killed in mid-download, the sidecar leaves the live tree whole, then clears up and finishes', async () => {

@@ -8,7 +8,7 @@ import { PODS } from '../../src/api/pod.ts';
 import type { TIMINGS } from '../../src/data/deployer/context.ts';
 import { Deployer } from '../../src/data/deployer/deployer.ts';
 import { removeTree, unless } from '../../src/data/deployer/files.ts';
-import { runHere } from '../../src/data/deployer/jobs.ts';
+import { runHere, type RunJob } from '../../src/data/deployer/jobs.ts';
 import { deployerSettings } from '../../src/data/deployer/settings.ts';
 import { dataRepoClientSettings } from '../../src/data/protocol/client.ts';
 import { binding, WORKLOAD_ROLE } from '../../src/install/access.ts';
@@ -133,7 +133,7 @@ export class TestPod {
   }
 
   /** The same sidecar inside the test's process, where its waits can be short. */
-  embed(timings: Partial<typeof TIMINGS> = {}, env = {}) {
+  embed(timings: Partial<typeof TIMINGS> = {}, env = {}, run: RunJob = runHere) {
     const stopping = new AbortController();
     const stop = () => stopping.abort();
     onTestFinished(stop);
@@ -143,7 +143,7 @@ export class TestPod {
       log: createLogger('datadeploy', 'silent'),
       metrics: new Metrics(),
       signal: stopping.signal,
-      run: runHere,
+      run,
       settings: resolveSettings(table, {}, { ...this.env, ...env }),
       timings: { firstRetryMs: 5, longestRetryMs: 50, settleMs: 5, ...timings },
     });

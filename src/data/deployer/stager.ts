@@ -39,7 +39,7 @@ export class Stager {
     let isUntouched = false;
     try {
       const input = { settings, request, draft: draft.path, base: spare?.of.path };
-      const { bytes, kind, fault } = await run('receive', input, signal);
+      const { bytes, kind, fault } = await store.whileWriting(run('receive', input, signal), signal);
       onBytes(bytes);
       isUntouched = kind === undefined;
       if (fault) throw new FaultError(fault);
@@ -97,7 +97,8 @@ export class Stager {
     const { store, run } = this.options;
     const draft = store.draft();
     const stop = new AbortController();
-    const linked = runnerFor(tree.slot, run)('copy', { tree: tree.path, draft: draft.path }, stop.signal);
+    const linking = runnerFor(tree.slot, run)('copy', { tree: tree.path, draft: draft.path }, stop.signal);
+    const linked = store.whileWriting(linking, stop.signal);
     const spare: Spare = { of: tree, draft, stop, linked };
     const settle = (error?: unknown): void => {
       spare.stop = undefined;

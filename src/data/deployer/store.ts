@@ -1,5 +1,6 @@
 import { existsSync, lstatSync, readdirSync, readlinkSync, renameSync, rmdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Logger } from '../../runtime/log.ts';
 import { DISK_FULL } from './faults.ts';
 import { unless } from './files.ts';
@@ -83,6 +84,17 @@ export class TreeStore {
   /** The next `emptyRubbish` deletes it. */
   discard(draft: Draft): void {
     this.drafts.delete(draft.slot);
+  }
+
+  /** A job that is told to stop holds its draft until it has. Emptying waits for that, or nothing would delete it. */
+  whileWriting<T>(job: Promise<T>, signal: AbortSignal): Promise<T> {
+    const holdEmptying = (): void => {
+      // One turn more lets the job's caller discard the draft.
+      this.emptying = Promise.allSettled([this.emptying, ended]).then(() => nextTurn());
+    };
+    const ended = job.finally(() => signal.removeEventListener('abort', holdEmptying));
+    signal.addEventListener('abort', holdEmptying);
+    return ended;
   }
 
   /** One rename: a reader sees the old tree or the new. Without a tree, it removes the link. */
