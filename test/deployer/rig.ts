@@ -178,9 +178,16 @@ export class TestPod {
     await expect.poll(applied, { interval: 10 }).toContain(`${hash}/${commit}/`);
   }
 
+  /** Waits until the sidecar has acted on the request. A version that was live all along shows that by its failure's end. */
   async deliver(version: Version, options: { name?: string; keep?: Version } = {}) {
+    const { name = 'geo' } = options;
+    const before = await this.annotations();
+    const wasApplied = before[keys.APPLIED + name]?.startsWith(`${version.hash}/${version.commit}/`);
+    if (wasApplied && !before[keys.FAILED + name])
+      throw new Error('That version is applied, so nothing can be awaited.');
     await this.request(version, options);
-    await this.untilApplied(version, options.name);
+    await this.untilApplied(version, name);
+    if (wasApplied) await expect.poll(() => this.failure(name)).toBeUndefined();
     return version;
   }
 

@@ -56,6 +56,16 @@ test('a version that can never fit gives its space back after each try', async (
   const pod = await podOnSmallDisk();
   const { deployer } = pod.embed();
   const live = await pod.ship({ rate: '1' });
+  const freeBytes = () => {
+    const { bfree, bsize } = statfsSync(pod.root);
+    return bfree * bsize;
+  };
+  // The sidecar writes nothing of a try before its answer starts.
+  const freeAtEachTry: number[] = [];
+  pod.wire.fault = (body, response) => {
+    freeAtEachTry.push(freeBytes());
+    response.end(body);
+  };
   const parts = Object.fromEntries(Array.from({ length: 10 }, (_, index) => [`part-${index}`, noise(MIB / 2)]));
   await pod.request(await pod.source.commit(parts));
   await expect
@@ -63,8 +73,8 @@ test('a version that can never fit gives its space back after each try', async (
     .toMatchObject({ kind: 'unavailable', message: expect.stringContaining('is full') });
   await pod.deliver(live);
   await deployer.tidy();
-  const { bfree, bsize } = statfsSync(pod.root);
-  expect(bfree * bsize).toBeGreaterThan(3.9 * MIB);
+  expect(freeAtEachTry.length).toBeGreaterThan(4);
+  expect(Math.min(...freeAtEachTry, freeBytes())).toBeGreaterThan(3.9 * MIB);
 });
 
 test('a disk with room for two versions gives up the previous one to take the next', async () => {
