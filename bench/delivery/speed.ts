@@ -45,12 +45,10 @@ async function deployPeers(stage: Stage, baseline: Baseline, pods: number, commi
   return peers;
 }
 
-/** One baseline after the other, each with the machine to itself. */
-async function syncEach(all: Peers[], commit: string, race?: Race): Promise<void> {
-  for (const peers of all) {
-    await (race ? race.time(peers.baseline.name, () => peers.sync(commit)) : peers.sync(commit));
-    await peers.untilQuiet();
-  }
+/** Waits out the baseline's upkeep too, so that whoever is next has the machine to itself. */
+async function syncPeers(peers: Peers, commit: string, race?: Race): Promise<void> {
+  await (race ? race.time(peers.baseline.name, () => peers.sync(commit)) : peers.sync(commit));
+  await peers.untilQuiet();
 }
 
 async function receivedBytes({ app }: Stage): Promise<number> {
@@ -58,7 +56,7 @@ async function receivedBytes({ app }: Stage): Promise<number> {
   return Number(/^autocrane_datadeploy_received_bytes_total\S* (\d+)/m.exec(metrics)?.[1]);
 }
 
-/** Each side has all its runs in a row: after a baseline deletes its old trees, ext4 is slow to create anyone's files. */
+/** Each side has all its runs in a row: taking turns, they slow each other down. */
 function changes(pods: number, { runs, say }: BenchOptions) {
   return onStage({ data: manyFiles, say }, async (stage) => {
     const { app, world } = stage;
@@ -86,7 +84,7 @@ function changes(pods: number, { runs, say }: BenchOptions) {
       const peers = await deployPeers(stage, baseline, pods, version.commit);
       for (let run = 0; run < runs; run++) {
         version = await app.commit(slice(run));
-        peerFetches.push(await fetchesOf(() => syncEach([peers], version.commit, race)));
+        peerFetches.push(await fetchesOf(() => syncPeers(peers, version.commit, race)));
       }
     }
     return { race, samples, peerFetches };
@@ -151,7 +149,7 @@ export function goingBack({ runs, say }: BenchOptions): Promise<Row[]> {
     for (let run = 0; run < runs; run++) {
       const bad = await app.commit(slice(run));
       await stage.sync(bad);
-      await syncEach(all, bad.commit);
+      for (const peers of all) await syncPeers(peers, bad.commit);
       await stage.untilQuiet();
       await race.time(OURS, () =>
         Promise.all([stage.postWatchdog('error/bad data'), stage.untilLive(app.initial.hash)]),
@@ -160,7 +158,7 @@ export function goingBack({ runs, say }: BenchOptions): Promise<Row[]> {
       await stage.settle(app.initial);
       const revert = await app.data.git(['commit-tree', app.initial.hash, '-p', bad.commit, '-m', 'Revert']);
       await app.data.forcePush(revert);
-      await syncEach(all, revert, race);
+      for (const peers of all) await syncPeers(peers, revert, race);
     }
     return race.rows('Going back: from the watchdog error to the old files live', 20, 200);
   });
