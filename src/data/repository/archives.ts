@@ -8,7 +8,7 @@ import type { Counter } from '../../runtime/metrics.ts';
 import { Archive, CannotStore, type Output } from './archive.ts';
 import { smallDelta } from './folder.ts';
 import type { Mirror } from './mirror.ts';
-import { pack } from './pack.ts';
+import { pack, type Parcel } from './pack.ts';
 import type { Context } from './settings.ts';
 import type { Snapshot } from './snapshot.ts';
 
@@ -20,8 +20,7 @@ export function archiveFolder({ archivePath, sourcePath }: Context['settings']):
   return resolve(archivePath ?? sourcePath, 'autocrane-archives');
 }
 
-const keyOf = ({ mirror, root }: Snapshot, base: Snapshot | undefined): string =>
-  [mirror.key, root.id, base?.root.id].join('/');
+const keyOf = ({ snapshot, base }: Parcel): string => [snapshot.mirror.key, snapshot.root.id, base?.root.id].join('/');
 
 /** The archives on disk: one for each tree and base that pods ask for, however many ask. */
 export class Archives {
@@ -51,14 +50,15 @@ export class Archives {
 
   /** Starts on a delta that pods are likely to ask for, if it is small. */
   packAhead(snapshot: Snapshot, base: Snapshot): void {
-    if (this.current.has(keyOf(snapshot, base)) || !smallDelta(snapshot.root, base.root)) return;
+    if (this.current.has(keyOf({ snapshot, base }))) return;
+    const listed = smallDelta(snapshot.root, base.root);
     // Until a pod has read it, it is the first to make room.
-    this.open(snapshot, base).usedAt = 0;
+    if (listed) this.open({ snapshot, base, listed }).usedAt = 0;
   }
 
   /** Writes the tree, or its difference from `base`. `write` must be done with a part when it resolves. */
   async copy(snapshot: Snapshot, base: Snapshot | undefined, write: Output): Promise<void> {
-    const archive = this.open(snapshot, base);
+    const archive = this.open({ snapshot, base });
     let sent = 0;
     archive.readers++;
     try {
@@ -72,41 +72,43 @@ export class Archives {
       this.trim();
     }
     // A full disk must not keep a version from pods. Packing gives the same bytes each time, so it can carry on.
-    await this.produce(snapshot, base, async (part) => {
+    await this.produce({ snapshot, base }, async (part) => {
       if (sent < part.length) await write(part.subarray(Math.max(sent, 0)));
       sent -= part.length;
     });
   }
 
-  private open(snapshot: Snapshot, base: Snapshot | undefined): Archive {
-    const key = keyOf(snapshot, base);
+  private open(parcel: Parcel): Archive {
+    const key = keyOf(parcel);
     let archive = this.current.get(key);
     if (!archive || archive.fault) {
       archive = new Archive(join(this.dir, randomUUID()));
       this.current.set(key, archive);
       this.all.set(archive, key);
-      void this.build(archive, snapshot, base);
+      void this.build(archive, parcel);
     }
     return archive;
   }
 
-  private async build(archive: Archive, snapshot: Snapshot, base: Snapshot | undefined): Promise<void> {
+  private async build(archive: Archive, parcel: Parcel): Promise<void> {
+    const { snapshot, base } = parcel;
     this.built.inc({ kind: base ? 'delta' : 'whole' });
-    await archive.build((output) => this.produce(snapshot, base, output));
+    await archive.build((output) => this.produce(parcel, output));
     const { fault } = archive;
     if (fault)
       this.context.log.warn({ url: snapshot.mirror.url, error: describeError(fault) }, 'cannot pack a version');
     this.trim(fault instanceof CannotStore || this.context.signal.aborted ? 0 : undefined);
   }
 
-  private async produce(snapshot: Snapshot, base: Snapshot | undefined, output: Output): Promise<void> {
+  private async produce(parcel: Parcel, output: Output): Promise<void> {
+    const { snapshot } = parcel;
     const { mirror } = snapshot;
     const inTurn = this.builders.get(mirror) ?? pLimit(BUILDS_PER_MIRROR);
     this.builders.set(mirror, inTurn);
     let hasBegun = false;
     const attempt = async (): Promise<void> => {
       await snapshot.complete();
-      await inTurn(() => pack(snapshot, base?.root, (bytes) => ((hasBegun = true), output(bytes))));
+      await inTurn(() => pack(parcel, (bytes) => ((hasBegun = true), output(bytes))));
     };
     try {
       await attempt();

@@ -3,7 +3,7 @@ import { BLOCK_BYTES, encodeBlock } from '../protocol/blocks.ts';
 import { type LfsPointer, parseLfsPointer } from '../protocol/git-objects.ts';
 import { encodeRecord, END } from '../protocol/records.ts';
 import type { Output } from './archive.ts';
-import { type Change, changesOf, type Folder, smallDelta } from './folder.ts';
+import { type Change, changesOf, smallDelta } from './folder.ts';
 import { BlobStream } from './objects.ts';
 import type { Snapshot } from './snapshot.ts';
 
@@ -25,10 +25,19 @@ const deltaEffort: Effort = (block, index) => (index < THOROUGH_BLOCKS ? 4 : Num
 /** A whole tree has a starting pod waiting for it, and zlib is slowest on just the data that it gains least on. */
 const wholeEffort: Effort = (block) => Number(shrinksTo(0.45, block));
 
-/** Writes the wire form of a tree, or of its difference from `base`. */
-export async function pack({ mirror, root }: Snapshot, base: Folder | undefined, output: Output): Promise<void> {
-  const few = base && smallDelta(root, base);
-  const changes = (): Iterable<Change> => few ?? changesOf(root, base);
+/** A tree, or its difference from `base`. */
+export interface Parcel {
+  snapshot: Snapshot;
+  base?: Snapshot;
+  /** That difference, if it is small and has already been listed. */
+  listed?: Change[];
+}
+
+/** Writes a parcel's wire form. */
+export async function pack({ snapshot, base, listed }: Parcel, output: Output): Promise<void> {
+  const { mirror, root } = snapshot;
+  const few = listed ?? (base && smallDelta(root, base.root));
+  const changes = (): Iterable<Change> => few ?? changesOf(root, base?.root);
   function* blobIds(): Generator<string> {
     for (const { blob } of changes()) if (blob) yield blob;
   }
