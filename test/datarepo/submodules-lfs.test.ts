@@ -1,5 +1,6 @@
 // Content that lies outside the repository's own objects.
 import { describe, expect, test } from 'vitest';
+import { LIMITS } from '../../src/data/protocol/limits.ts';
 import type { Files, Repo } from '../../src/sandbox/git/repo.ts';
 import { LfsServer } from './lfs-server.ts';
 import {
@@ -75,6 +76,37 @@ describe('submodules', () => {
       await datarepo.push(repo);
       await feed.untilRefused(message, 'The submodule "lib"');
     }
+  });
+
+  test('one that loses its URL is refused, although its folder is the same as in the version before', async () => {
+    const repo = await createRepo(git, await submodule('libs/lib', await createRepo(git, { a: '1' })));
+    const feed = (await datarepo.follow(repo)).watch();
+    await feed.untilHead(await versionOf(repo));
+    await repo.commit({ '.gitmodules': null });
+    await datarepo.push(repo);
+    await feed.untilRefused('has no URL in .gitmodules', 'The submodule "libs/lib"');
+  });
+
+  test('more than the limit are refused, whether they come at once or commit by commit', async () => {
+    const lib = await createRepo(git, { a: '1' });
+    const link = { submodule: await lib.head() };
+    const many = (paths: string[]): Files => ({
+      '.gitmodules': paths.map((path) => `[submodule "${path}"]\npath = ${path}\nurl = ${lib.url}\n`).join(''),
+      ...Object.fromEntries(paths.map((path) => [path, link])),
+    });
+    const allowed = Array.from({ length: LIMITS.submodules }, (_, at) => `libs/${at}`);
+    const tooMany = many([...allowed, 'one-more']);
+    const repo = await createRepo(git, many(allowed));
+    const feed = (await datarepo.follow(repo)).watch();
+    await feed.untilHead(await versionOf(repo));
+    await repo.commit(tooMany);
+    await datarepo.push(repo);
+    await feed.untilRefused('over the limit of 100 submodules');
+    await (
+      await datarepo.follow(await createRepo(git, tooMany))
+    )
+      .watch()
+      .untilRefused('over the limit of 100 submodules');
   });
 
   test("the Secret's credentials go to submodules on the same server, and to no other", async () => {

@@ -30,7 +30,15 @@ export interface Folder {
   children: Map<string, Folder>;
   specials: Map<string, Special>;
   /** Of everything below it. `listed` is the size of the tree objects. */
-  total: { entries: number; bytes: number; listed: number; specials: number; deepestPath: string; longestPath: string };
+  total: {
+    entries: number;
+    bytes: number;
+    listed: number;
+    specials: number;
+    submodules: number;
+    deepestPath: string;
+    longestPath: string;
+  };
 }
 
 /** Each with the checkout that it lies in. Folders without any are not entered. */

@@ -57,14 +57,14 @@ class Inspection {
   /** Bounds how many parsed listings are in memory. */
   private readonly listing = pLimit(32);
   private readonly fetching = pLimit(1);
-  private readonly soFar = { entries: 0, listed: 0 };
-  private submodulesRead = 0;
+  private readonly soFar = { entries: 0, listed: 0, submodules: 0 };
 
   constructor(private readonly from: Parameters<typeof inspect>[0]) {}
 
   /** `shown` is the path within the version, for messages. */
   folder(location: Location, shown: string, previous: Folder | undefined): Promise<Folder> {
-    if (previous?.id === location.hash) return Promise.resolve(previous);
+    // A submodule also depends on .gitmodules, which may lie outside the folder.
+    if (previous?.id === location.hash && previous.total.submodules === 0) return Promise.resolve(previous);
     const folder = this.seen.get(location.hash) ?? this.read(location, shown, previous);
     this.seen.set(location.hash, folder);
     return folder;
@@ -91,6 +91,7 @@ class Inspection {
       folder.total.bytes += total.bytes;
       folder.total.listed += total.listed;
       folder.total.specials += total.specials;
+      folder.total.submodules += total.submodules;
       if (total.entries === 0) continue;
       notePath(folder, joinPath(git.decodeName(name), total.deepestPath));
       notePath(folder, joinPath(git.decodeName(name), total.longestPath));
@@ -100,8 +101,6 @@ class Inspection {
   }
 
   private submodule({ checkout, path, hash }: Location): ReturnType<typeof openSubmodule> {
-    if (++this.submodulesRead > LIMITS.submodules)
-      throw refuse(`It is over the limit of ${LIMITS.submodules} submodules.`);
     return this.fetching(() => openSubmodule(this.from.mirror, this.from.objects, checkout, path, hash));
   }
 
@@ -113,7 +112,9 @@ class Inspection {
   ): Promise<{ folder: Folder; subfolders: git.TreeEntry[] }> {
     const tree = await this.from.objects.readOne(id, LIMITS.manifestBytes, `The listing of ${quoted(shown)}`);
     const entries = git.parseTree(tree, id);
+    const submodules = entries.filter(({ mode }) => git.kindOf(mode) === 'submodule').length;
     this.soFar.entries += entries.length;
+    this.soFar.submodules += submodules;
     this.soFar.listed += tree.length;
     this.checkSize(this.soFar);
     const total = {
@@ -121,6 +122,7 @@ class Inspection {
       bytes: 0,
       listed: tree.length,
       specials: 0,
+      submodules,
       deepestPath: '',
       longestPath: '',
     };
@@ -180,9 +182,10 @@ class Inspection {
     }
   }
 
-  private checkSize({ entries, listed }: { entries: number; listed: number }): void {
+  private checkSize({ entries, listed, submodules }: typeof this.soFar): void {
     const { maxFiles } = this.from.limits;
     if (entries > maxFiles) throw refuse(`It is over the limit of ${maxFiles} files and folders (DataRepo__MaxFiles).`);
+    if (submodules > LIMITS.submodules) throw refuse(`It is over the limit of ${LIMITS.submodules} submodules.`);
     if (listed > LIMITS.manifestBytes) {
       throw refuse(`Its manifest, the listing of all its names, is over the limit of ${LIMITS.manifestBytes} bytes.`);
     }
