@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { DATA, REQUEST } from '../../src/api/deployments.ts';
+import { APPLIED, DATA, parseApplied, REQUEST } from '../../src/api/deployments.ts';
 import { runHere, type RunJob } from '../../src/data/deployer/jobs.ts';
 import { decodeBlocks, encodeBlock } from '../../src/data/protocol/blocks.ts';
 import { encodeRecord, END, REMOVE } from '../../src/data/protocol/records.ts';
@@ -171,17 +171,20 @@ test('killed in mid-download, the sidecar leaves the live tree whole, then clear
   expect(bytesIn(pod.volume)).toBeLessThan(2_010_000);
 });
 
-/** Loaded before the sidecar, it sends a real SIGKILL just before the process's nth rename. */
-const killAtRename = (nth: number) => `
+const preload = (script: string) => ({ NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(script)}` });
+
+/** Loaded before the sidecar, it sends a real signal just before the process's nth rename. */
+const signalAtRename = (signal: NodeJS.Signals, nth: number) =>
+  preload(`
   import fs from 'node:fs';
   import { syncBuiltinESMExports } from 'node:module';
   const { renameSync } = fs;
   let count = 0;
   fs.renameSync = (from, to) => {
-    if (!to.endsWith('.rubbish') && ++count === ${nth}) process.kill(process.pid, 'SIGKILL');
+    if (!to.endsWith('.rubbish') && ++count === ${nth}) process.kill(process.pid, '${signal}');
     renameSync(from, to);
   };
-  syncBuiltinESMExports();`;
+  syncBuiltinESMExports();`);
 
 test('killed at any step of a swap, the sidecar shows a reader only whole trees, and can still go back', async () => {
   const pod = await rig.pod();
@@ -194,7 +197,7 @@ test('killed at any step of a swap, the sidecar shows a reader only whole trees,
   for (const step of [1, 2, 3, 4, 5]) {
     const version = await pod.source.commit(stamped(step), { replace: true });
     await pod.request(version);
-    const init = pod.init({ NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(killAtRename(step))}` });
+    const init = pod.init(signalAtRename('SIGKILL', step));
     expect(await init.child.exited).toBe(137);
     sides.push(pod.live() === old.hash ? 'old' : 'new');
 
@@ -210,6 +213,24 @@ test('killed at any step of a swap, the sidecar shows a reader only whole trees,
   }
   expect(sides).toEqual(['old', 'old', 'old', 'new', 'new']);
   expect(reader.faults()).toEqual([]);
+});
+
+test('a sidecar that stalls just after a swap dates it no later, so an error in between counts against the data', async () => {
+  const pod = await rig.pod();
+  const first = pod.embed();
+  await pod.ship({ rate: '1' });
+  first.stop();
+  const version = await pod.source.commit({ rate: '2' });
+  await pod.request(version);
+  const { child } = pod.init(signalAtRename('SIGSTOP', 4));
+  await expect.poll(() => pod.live()).toBe(version.hash);
+  const seenAt = Date.now();
+  // The annotation holds whole seconds.
+  await setTimeout(1100);
+  await expect.poll(() => (child.signal('SIGCONT'), child.exitCode)).toBe(0);
+  const applied = parseApplied((await pod.annotations())[`${APPLIED}geo`]);
+  expect(applied?.hash).toBe(version.hash);
+  expect(applied?.at).toBeLessThanOrEqual(seenAt);
 });
 
 test('no entry from a bad datarepo writes or deletes outside its folder', async () => {

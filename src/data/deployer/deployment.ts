@@ -199,6 +199,8 @@ export class Deployment {
     const isNeeded = isFirst || tree.hash === this.knownGood;
     if (!store.wasLive(tree.hash)) await this.app.validate(notification, isNeeded, signal);
     signal.throwIfAborted();
+    // Before the swap: a watchdog error that is older than this time is not held against the version.
+    const at = Date.now();
     if (tree !== store.live) {
       store.swap(tree);
       if (live?.isModified && live.hash === tree.hash) live.note({ damaged: true });
@@ -209,7 +211,7 @@ export class Deployment {
       log.info({ hash: tree.hash, commit: request.commit, from, ms }, 'live');
     }
     if (tree.record.reloadPending && (tree !== live || !this.applied)) this.announce(tree, notification, isFirst);
-    this.applied = { hash: request.hash, commit: request.commit, at: Date.now() };
+    this.applied = { hash: request.hash, commit: request.commit, at };
     this.outcome = 'live';
     this.outOfSyncSince = undefined;
   }
