@@ -1,11 +1,11 @@
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { PODS, slimPod } from '../../src/api/pod.ts';
 import { formatTimestamp } from '../../src/api/watchdogs.ts';
 import { GRANTS } from '../../src/install/rules.ts';
 import { Informer } from '../../src/kube/informer.ts';
 import { BUDGETS } from '../../src/watchdog/eviction/disruption.ts';
 import { startEvictor } from '../../src/watchdog/eviction/evictor.ts';
-import { CONFIGMAPS, LEDGER_NAME } from '../../src/watchdog/eviction/ledger.ts';
+import { CONFIGMAPS, Ledger, LEDGER_NAME } from '../../src/watchdog/eviction/ledger.ts';
 import { useCluster } from '../support/cluster.ts';
 import { useFleet } from './fleet.ts';
 
@@ -164,12 +164,26 @@ describe('eviction', () => {
 });
 
 describe('the pace of eviction', () => {
+  it('is recorded for two workloads at once, when there is no ledger yet', async () => {
+    const { fleet, ledger } = await setUp();
+    const subject = new Ledger(fleet.service());
+    let creations = 0;
+    cluster.api.before = async ({ verb, resource }) => {
+      if (verb === 'create' && resource === 'configmaps' && ++creations === 1)
+        await vi.waitUntil(() => creations > 1, 60_000);
+    };
+    const outage = { victims: ['a'], controllers: ['ReplicaSet/a'], newest: '', peers: [] };
+    await Promise.all(['api', 'web'].map((key) => subject.set(key, outage)));
+    expect(Object.keys(await ledger()).sort()).toEqual(['api', 'web']);
+  });
+
   it('is one pod of a workload until its replacement is ready, also across a restart', async () => {
     const { fleet, start, add, told, ledger } = await setUp();
     await Promise.all([add('web-0', sickFor(12)), add('web-1', sickFor(11)), add('api-0', sickFor(11))]);
     const first = start();
     await expect.poll(() => told('EvictionDeferred')).toEqual(['web-1']);
     await expect.poll(fleet.names).toEqual(['web-1']);
+    await expect.poll(() => told('WatchdogEvicted')).toEqual(['api-0', 'web-0']);
 
     first.stop();
     start();

@@ -60,13 +60,20 @@ export class Ledger {
   async set(key: string, outage: Outage | undefined): Promise<void> {
     if (isDeepStrictEqual(outage, this.outages.get(key))) return;
     const { kube, signal } = this.context;
+    const { namespace, name } = this.address;
     const data = { [key]: outage ? JSON.stringify(outage) : null };
+    const patch = (): Promise<unknown> => kube.patch(CONFIGMAPS, this.address, { data }, { signal });
+    const create = (): Promise<unknown> =>
+      kube.create(CONFIGMAPS, { namespace }, { metadata: { name }, data }, { signal }).catch((error: unknown) => {
+        // Another workload's first eviction has just made it.
+        if (hasStatus(error, 409)) return patch();
+        throw error;
+      });
     try {
-      await kube.patch(CONFIGMAPS, this.address, { data }, { signal });
+      await patch();
     } catch (error) {
       if (!hasStatus(error, 404)) throw error;
-      const { namespace, name } = this.address;
-      if (outage) await kube.create(CONFIGMAPS, { namespace }, { metadata: { name }, data }, { signal });
+      if (outage) await create();
     }
     if (outage) this.outages.set(key, outage);
     else this.outages.delete(key);
