@@ -27,6 +27,7 @@ test('a rollout writes to each pod at most three times, all components counted, 
     .toBe(true);
   api.requests.length = 0;
   await app.settled(await app.commit({ 'version.txt': '2' }));
+  await expect.poll(async () => (await app.events()).map(({ reason }) => reason)).toContain('Promoted');
   for (const pod of app.pods) {
     const count = writes(
       ({ resource, name, status }) => resource === 'pods' && name === pod.name && status === 200,

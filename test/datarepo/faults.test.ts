@@ -128,6 +128,8 @@ describe('the cache', () => {
     const [source, version] = [await shared.follow(repo), await versionOf(repo)];
     const feed = source.watch();
     await feed.untilHead(version);
+    // Until then a fetch may be under way, which would get the next commit while it is whole.
+    await expect.poll(() => feed.reports.at(-1)?.fetchError).toBeUndefined();
 
     await repo.commit({ a: '2' });
     const blob = await repo.hash('main', 'a');
@@ -179,7 +181,10 @@ describe('the cache', () => {
     const [dir = ''] = datarepo.clones();
     const clone = await Repo.create(dir);
     const packs = Array.from({ length: 51 }, (_, index) => `blob\ndata <<END\n${index}\nEND\ncheckpoint\n`).join('');
+    // A compaction would take the pack that is being written for debris.
+    datarepo.service.freeze();
     await clone.git(['-c', 'fastimport.unpackLimit=0', 'fast-import', '--quiet'], packs);
+    datarepo.service.thaw();
     await expect.poll(() => clone.git(['cat-file', '--batch-check'], passing)).toContain('missing');
     await expect.poll(() => filesIn(join(dir, '../lfs'))).toHaveLength(2);
     await datarepo.service.restart();

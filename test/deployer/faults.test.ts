@@ -207,7 +207,9 @@ test('killed at any step of a swap, the sidecar shows a reader only whole trees,
     await deployer.tidy();
     await pod.wire.close();
     await pod.deliver(old);
+    await reader.sees(step - 1);
     await pod.deliver((old = version));
+    await reader.sees(step);
     await pod.wire.open();
     stop();
   }

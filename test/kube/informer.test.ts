@@ -59,9 +59,12 @@ test('an expired watch lists again, and finds what was added, removed and recrea
 
 test('a watch that falls silent is given up, and the cache is listed again', async () => {
   const informer = await watching({ silenceMs: 300 });
+  // The server counts a watch as open before the client has heard of it.
+  await add('seen');
+  await expect.poll(() => namesIn(informer)).toContain('seen');
   cluster.api.silenceWatches();
   await add('new');
-  await expect.poll(() => namesIn(informer)).toEqual(['new', 'old']);
+  await expect.poll(() => namesIn(informer)).toEqual(['new', 'old', 'seen']);
   expect(lists()).toBeGreaterThan(1);
 });
 

@@ -2,6 +2,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { dataSourceCrd } from '../../src/api/crd.ts';
 import { conditionOf, DATASOURCES } from '../../src/api/datasource.ts';
+import { APPLIED } from '../../src/api/deployments.ts';
 import { accessOf } from '../../src/install/access.ts';
 import { DEFAULTS } from '../../src/install/options.ts';
 import { TEAM_RULES } from '../../src/install/rules.ts';
@@ -10,7 +11,8 @@ import { appPod } from '../../src/sandbox/world/manifests.ts';
 import { runCommand } from '../support/process.ts';
 import { useWorld } from '../support/world.ts';
 
-const world = await useWorld();
+// The doctor calls a leader that misses its renewals dead, so a busy machine must not make it miss one.
+const world = await useWorld({ env: { AutoCrane__LeaseSeconds: '15' } });
 const { cluster } = world;
 const app = await world.addApp({ pods: 1, canaries: 0 });
 
@@ -35,6 +37,9 @@ async function untilFetchFails(address: { namespace: string; name: string }) {
 }
 
 test('a sound install passes every check, from outside the cluster', async () => {
+  await expect
+    .poll(() => Object.keys(app.pods[0].object.metadata.annotations))
+    .toEqual(expect.arrayContaining(['status.autocrane.io/app', `${APPLIED}geoip`]));
   const { checks, ...rest } = await doctor();
   expect(rest).toEqual({ code: 0, failed: [], warned: [], skipped: [] });
   expect(new Set(checks.map(({ area }) => area))).toEqual(

@@ -19,6 +19,7 @@ const reader = spawn(process.execPath, [
   app.canaries[0].live,
 ]);
 afterAll(() => void reader.kill());
+await once(reader.stderr, 'data');
 
 const CANARIES = ['canary-1', 'canary-2'];
 let knownGood = app.initial;

@@ -12,6 +12,7 @@ while (!process.stdin.readableEnded) {
     const tree = realpathSync(process.argv[2]);
     const labels = new Set(Array.from({ length: 30 }, (_, index) => readFileSync(join(tree, `f${index}`), 'utf8')));
     if (labels.size > 1 || labels.has('')) faults.add(`mixed or partial: ${[...labels].join()}`);
+    if (seen.size === 0) console.error('reading');
     for (const label of labels) seen.add(label);
   } catch (error) {
     faults.add(error.message);

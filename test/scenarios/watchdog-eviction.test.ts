@@ -26,6 +26,7 @@ it('rolls a pod under trial back, and evicts it only if it stays sick on the kno
   const app = await startApp(world, { pods: 2, canaries: 0, customize, spec: { rollout } });
   const version = await app.commit({ 'version.txt': '2' });
   await expect.poll(async () => (await app.status()).trial?.bakeStartedAt).toBeDefined();
+  await expect.poll(() => app.holders(version)).toHaveLength(2);
 
   // One sick pod is within maxUnhealthy, so the trial goes on while that pod's time runs out.
   await post(app.pods[0], 'error/slow');

@@ -9,8 +9,13 @@ import { useWorld } from '../../support/world.ts';
 import { APP, useFleet } from '../../watchdog/fleet.ts';
 import { deployment, liveNames } from './deployment.ts';
 
-// Far longer than any test waits, so an eviction shows that the time before a restart was counted.
-const world = await useWorld({ controllers: true, env: { AutoCrane__EvictAfterSeconds: '3600' } });
+const env = {
+  // Far longer than any test waits, so an eviction shows that the time before a restart was counted.
+  AutoCrane__EvictAfterSeconds: '3600',
+  // Each term repeats the Events that the tests count, so a busy machine must not end one.
+  AutoCrane__LeaseSeconds: '15',
+};
+const world = await useWorld({ controllers: true, env });
 const { cluster, orchestrator } = world;
 const sickForHours = (hours) => ({
   'status.autocrane.io/app': `error/${formatTimestamp(Date.now() - hours * 3_600_000)}/out of memory`,
