@@ -128,8 +128,7 @@ describe('the cache', () => {
     const [source, version] = [await shared.follow(repo), await versionOf(repo)];
     const feed = source.watch();
     await feed.untilHead(version);
-    // Until then a fetch may be under way, which would get the next commit while it is whole.
-    await expect.poll(() => feed.reports.at(-1)?.fetchError).toBeUndefined();
+    await feed.untilFetched();
 
     await repo.commit({ a: '2' });
     const blob = await repo.hash('main', 'a');
@@ -238,8 +237,7 @@ describe('a second replica', () => {
     const source = await shared.follow(repo);
     const earlier = source.watch();
     await earlier.untilHead(await versionOf(repo));
-    // Until then a fetch may be under way, which would see the next commit.
-    await expect.poll(() => earlier.reports.at(-1)?.fetchError).toBeUndefined();
+    await earlier.untilFetched();
     await repo.commit({ a: '2' });
     await source.record({ head: await versionOf(repo) });
     await source.edit({ suspend: false });

@@ -183,6 +183,11 @@ class Feed {
     return this.until({ head: { state: 'resolved', version } });
   }
 
+  /** The first report may come from the cache, while a fetch is under way that would see the test's next commit. */
+  untilFetched() {
+    return expect.poll(() => this.reports.at(-1)?.fetchError).toBeUndefined();
+  }
+
   untilRefused(...parts: string[]) {
     return this.untilFault('refused', parts);
   }

@@ -102,11 +102,8 @@ describe('submodules', () => {
     await repo.commit(tooMany);
     await datarepo.push(repo);
     await feed.untilRefused('over the limit of 100 submodules');
-    await (
-      await datarepo.follow(await createRepo(git, tooMany))
-    )
-      .watch()
-      .untilRefused('over the limit of 100 submodules');
+    const cold = await datarepo.follow(await createRepo(git, tooMany));
+    await cold.watch().untilRefused('over the limit of 100 submodules');
   });
 
   test("the Secret's credentials go to submodules on the same server, and to no other", async () => {

@@ -171,11 +171,9 @@ test('killed in mid-download, the sidecar leaves the live tree whole, then clear
   expect(bytesIn(pod.volume)).toBeLessThan(2_010_000);
 });
 
-const preload = (script: string) => ({ NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(script)}` });
-
 /** Loaded before the sidecar, it sends a real signal just before the process's nth rename. */
-const signalAtRename = (signal: NodeJS.Signals, nth: number) =>
-  preload(`
+function signalAtRename(signal: NodeJS.Signals, nth: number) {
+  const script = `
   import fs from 'node:fs';
   import { syncBuiltinESMExports } from 'node:module';
   const { renameSync } = fs;
@@ -184,7 +182,9 @@ const signalAtRename = (signal: NodeJS.Signals, nth: number) =>
     if (!to.endsWith('.rubbish') && ++count === ${nth}) process.kill(process.pid, '${signal}');
     renameSync(from, to);
   };
-  syncBuiltinESMExports();`);
+  syncBuiltinESMExports();`;
+  return { NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(script)}` };
+}
 
 test('killed at any step of a swap, the sidecar shows a reader only whole trees, and can still go back', async () => {
   const pod = await rig.pod();

@@ -1,8 +1,9 @@
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { PODS, slimPod } from '../../src/api/pod.ts';
 import { formatTimestamp } from '../../src/api/watchdogs.ts';
 import { GRANTS } from '../../src/install/rules.ts';
 import { Informer } from '../../src/kube/informer.ts';
+import { waitFor } from '../../src/sandbox/wait.ts';
 import { BUDGETS } from '../../src/watchdog/eviction/disruption.ts';
 import { startEvictor } from '../../src/watchdog/eviction/evictor.ts';
 import { CONFIGMAPS, Ledger, LEDGER_NAME } from '../../src/watchdog/eviction/ledger.ts';
@@ -170,7 +171,7 @@ describe('the pace of eviction', () => {
     let creations = 0;
     cluster.api.before = async ({ verb, resource }) => {
       if (verb === 'create' && resource === 'configmaps' && ++creations === 1)
-        await vi.waitUntil(() => creations > 1, 60_000);
+        await waitFor('the other creation', () => creations > 1, { timeoutMs: 60_000 });
     };
     const outage = { victims: ['a'], controllers: ['ReplicaSet/a'], newest: '', peers: [] };
     await Promise.all(['api', 'web'].map((key) => subject.set(key, outage)));
